@@ -1,0 +1,1 @@
+"""A fast CMB Boltzmann solver, with a Cobaya theory plugin."""

@@ -1,0 +1,9 @@
+"""The two ways in which input can be at fault. Any other exception is a bug."""
+
+
+class InputError(ValueError):
+    """A name, type or combination of settings that no parameter values could make right."""
+
+
+class DomainError(ValueError):
+    """A point that is unphysical or outside the documented limits. A sampler rejects it."""

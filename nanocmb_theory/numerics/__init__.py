@@ -1,0 +1,1 @@
+"""Numerical tools. Nothing here knows any physics."""

@@ -1,0 +1,270 @@
+"""Arithmetic on a whole SIMD register at once, written as if on one number.
+
+A `Lanes` value is 64 bytes of floats: 8 doubles or 16 singles. `as_rows(array)` views an array as
+a sequence of them, so `rate[3] = k * y[2]` advances eight wavenumbers with no loop in sight. LLVM
+splits the register to fit whatever processor it finds.
+
+Each function's Python body is its definition in NumPy, and is what runs without the compiler.
+The `_lower_*` functions say the same to LLVM. Nothing outside this file needs them.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+Lanes = Any
+Rows = Any
+
+REGISTER_BYTES = 64
+WIDTH = 8
+WIDTH32 = 16
+
+
+def aligned_zeros(shape: int | tuple[int, ...], dtype: Any = np.float64) -> Any:
+    """Zeros that start on a register boundary, where loads are twice as fast."""
+    size = int(np.multiply.reduce(shape)) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + REGISTER_BYTES, np.uint8)
+    start = -raw.__array_interface__["data"][0] % REGISTER_BYTES
+    return raw[start : start + size].view(dtype).reshape(shape)
+
+
+def padded(count: int, width: int = WIDTH) -> int:
+    """The least multiple of `width` that holds `count` values."""
+    return -(-count // width) * width
+
+
+def as_rows(array: Any) -> Rows:
+    """View a C-contiguous array as rows of lanes.
+
+    The view does not keep the array alive: use it on a kernel's arguments, not on its own arrays.
+    """
+    return array.reshape(-1, REGISTER_BYTES // array.itemsize)
+
+
+def rows_from(rows: Rows, first: int) -> Rows:
+    """The rows from `first` on."""
+    return rows[first:]
+
+
+def window(rows: Rows, start: int) -> Lanes:
+    """The lanes that begin `start` numbers in, on a row boundary or not."""
+    return rows.reshape(-1)[start : start + rows.shape[1]].copy()
+
+
+def set_window(rows: Rows, start: int, value: Lanes) -> None:
+    """Overwrite what `window` reads."""
+    rows.reshape(-1)[start : start + rows.shape[1]] = value
+
+
+def lane(value: Lanes, index: int) -> float:
+    """One lane."""
+    return value[index]
+
+
+def lane_sum(value: Lanes) -> float:
+    """The sum over lanes."""
+    return value.sum()
+
+
+def filled(like: Lanes, number: float) -> Lanes:
+    """`number` in every lane, with the type of `like`."""
+    return np.full_like(like, number)
+
+
+def root(value: Lanes) -> Lanes:
+    """The square root of each lane."""
+    return np.sqrt(value)
+
+
+def choose(left: Lanes, right: Lanes, if_less: Lanes, otherwise: Lanes) -> Lanes:
+    """Lane by lane, `if_less if left < right else otherwise`. Only `left` must be lanes."""
+    return np.where(left < right, if_less, otherwise)
+
+
+class _LanesType(types.Type):
+    def __init__(self, scalar: Any) -> None:
+        self.scalar = scalar
+        self.width = 8 * REGISTER_BYTES // scalar.bitwidth
+        super().__init__(f"Lanes({scalar})")
+
+
+class _RowsType(types.Type):
+    def __init__(self, scalar: Any) -> None:
+        self.row = _LanesType(scalar)
+        super().__init__(f"Rows({scalar})")
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _LanesType) -> None:
+        element = manager.lookup(kind.scalar).get_value_type()
+        super().__init__(manager, kind, ir.VectorType(element, kind.width))
+
+
+@register_model(_RowsType)
+class _RowsModel(models.StructModel):
+    def __init__(self, manager: Any, kind: _RowsType) -> None:
+        members = [("data", types.CPointer(kind.row.scalar)), ("size", types.intp)]
+        super().__init__(manager, kind, members)
+
+
+class _Emitter:
+    """The LLVM instructions from which the operations are built."""
+
+    def __init__(self, context: Any, builder: Any, signature: Any, values: Any) -> None:
+        self.context, self.builder, self.values = context, builder, values
+        self.kinds, self.result = signature.args, signature.return_type
+
+    def lanes(self, position: int, kind: _LanesType) -> Any:
+        """An argument as lanes, with a plain number copied into each."""
+        if isinstance(self.kinds[position], _LanesType):
+            return self.values[position]
+        number = self.number(position, kind.scalar)
+        empty = ir.Constant(self.context.get_value_type(kind), ir.Undefined)
+        first = self.builder.insert_element(empty, number, ir.IntType(32)(0))
+        zeros = ir.Constant(ir.VectorType(ir.IntType(32), kind.width), None)
+        return self.builder.shuffle_vector(first, empty, zeros)
+
+    def number(self, position: int, kind: Any = types.intp) -> Any:
+        return self.context.cast(self.builder, self.values[position], self.kinds[position], kind)
+
+    def rows(self) -> Any:
+        proxy = cgutils.create_struct_proxy(self.kinds[0])
+        return proxy(self.context, self.builder, value=self.values[0])
+
+    def make_rows(self, data: Any, size: Any) -> Any:
+        rows = cgutils.create_struct_proxy(self.result)(self.context, self.builder)
+        rows.data, rows.size = data, size
+        return rows._getvalue()
+
+    def offset(self, stride: int) -> Any:
+        return self.builder.mul(self.number(1), self.context.get_constant(types.intp, stride))
+
+    def address(self, stride: int) -> Any:
+        """Where the lanes at index argument times `stride` live. Honours NUMBA_BOUNDSCHECK."""
+        rows, offset, row = self.rows(), self.offset(stride), self.kinds[0].row
+        if numba.config.BOUNDSCHECK:
+            starts = self.builder.sub(rows.size, rows.size.type(row.width - 1))
+            cgutils.do_boundscheck(self.context, self.builder, offset, starts)
+        pointer = self.builder.gep(rows.data, [offset])
+        return self.builder.bitcast(pointer, self.context.get_value_type(row).as_pointer())
+
+    def load(self, stride: int) -> Any:
+        return self.builder.load(self.address(stride), align=4)
+
+    def store(self, stride: int) -> Any:
+        self.builder.store(self.lanes(2, self.kinds[0].row), self.address(stride), align=4)
+        return self.context.get_dummy_value()
+
+
+def _teach(
+    function: Any, pattern: tuple[Any, ...], result: Callable[..., Any], lower: Callable[..., Any]
+) -> None:
+    """Teach numba `function` for arguments whose types match `pattern`."""
+
+    def match(*kinds: Any) -> Any:
+        fits = all(isinstance(kind, wanted) for kind, wanted in zip(kinds, pattern, strict=True))
+        return result(*kinds) if fits else None
+
+    # Numba reads the number of arguments from the typer's signature.
+    typers = {
+        1: lambda a: match(a),
+        2: lambda a, b: match(a, b),
+        3: lambda a, b, c: match(a, b, c),
+        4: lambda a, b, c, d: match(a, b, c, d),
+    }
+    type_callable(function)(lambda context: typers[len(pattern)])
+    lower_builtin(function, *pattern)(lambda *arguments: lower(_Emitter(*arguments)))
+
+
+def _teach_arithmetic(function: Any, instruction: str) -> None:
+    def lower(emit: _Emitter) -> Any:
+        operands = emit.lanes(0, emit.result), emit.lanes(1, emit.result)
+        return getattr(emit.builder, instruction)(*operands)
+
+    _teach(function, (_LanesType, _LanesType), lambda a, b: a if a == b else None, lower)
+    _teach(function, (_LanesType, types.Number), lambda a, b: a, lower)
+    _teach(function, (types.Number, _LanesType), lambda a, b: b, lower)
+
+
+def _lower_as_rows(emit: _Emitter) -> Any:
+    array = emit.context.make_array(emit.kinds[0])(emit.context, emit.builder, emit.values[0])
+    return emit.make_rows(array.data, array.nitems)
+
+
+def _lower_rows_from(emit: _Emitter) -> Any:
+    rows, offset = emit.rows(), emit.offset(emit.result.row.width)
+    return emit.make_rows(
+        emit.builder.gep(rows.data, [offset]), emit.builder.sub(rows.size, offset)
+    )
+
+
+def _lower_lane_sum(emit: _Emitter) -> Any:
+    value, width = emit.values[0], emit.kinds[0].width
+    while width := width // 2:
+        indices = ir.VectorType(ir.IntType(32), width)
+        low, high = (
+            emit.builder.shuffle_vector(value, value, indices(list(range(start, start + width))))
+            for start in (0, width)
+        )
+        value = emit.builder.fadd(low, high)
+    return emit.builder.extract_element(value, ir.IntType(32)(0))
+
+
+def _lower_root(emit: _Emitter) -> Any:
+    vector, kind = emit.values[0].type, emit.result
+    name = f"llvm.sqrt.v{kind.width}f{kind.scalar.bitwidth}"
+    signature = ir.FunctionType(vector, [vector])
+    return emit.builder.call(
+        cgutils.get_or_insert_function(emit.builder.module, signature, name), emit.values
+    )
+
+
+def _lower_choose(emit: _Emitter) -> Any:
+    left, right, if_less, otherwise = (emit.lanes(position, emit.result) for position in range(4))
+    return emit.builder.select(emit.builder.fcmp_ordered("<", left, right), if_less, otherwise)
+
+
+def _first(*kinds: Any) -> Any:
+    return kinds[0]
+
+
+for _name, _instruction in [("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv")]:
+    _teach_arithmetic(getattr(operator, _name), _instruction)
+    _teach_arithmetic(getattr(operator, f"i{_name}"), _instruction)
+
+_INDEXED = (_RowsType, types.Integer)
+_teach(operator.neg, (_LanesType,), _first, lambda emit: emit.builder.fneg(emit.values[0]))
+_teach(operator.getitem, _INDEXED, lambda r, i: r.row, lambda e: e.load(e.result.width))
+_teach(
+    operator.setitem,
+    (*_INDEXED, types.Type),
+    lambda *kinds: types.none,
+    lambda emit: emit.store(emit.kinds[0].row.width),
+)
+_teach(window, _INDEXED, lambda rows, start: rows.row, lambda emit: emit.load(1))
+_teach(set_window, (*_INDEXED, _LanesType), lambda *kinds: types.none, lambda emit: emit.store(1))
+_teach(
+    as_rows,
+    (types.Array,),
+    lambda array: _RowsType(array.dtype) if array.layout == "C" else None,
+    _lower_as_rows,
+)
+_teach(rows_from, _INDEXED, _first, _lower_rows_from)
+_teach(
+    lane,
+    (_LanesType, types.Integer),
+    lambda value, index: value.scalar,
+    lambda emit: emit.builder.extract_element(emit.values[0], emit.number(1)),
+)
+_teach(lane_sum, (_LanesType,), lambda value: value.scalar, _lower_lane_sum)
+_teach(filled, (_LanesType, types.Number), _first, lambda emit: emit.lanes(1, emit.result))
+_teach(root, (_LanesType,), _first, _lower_root)
+_teach(choose, (_LanesType, types.Type, types.Type, types.Type), _first, _lower_choose)

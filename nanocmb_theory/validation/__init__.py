@@ -1,0 +1,1 @@
+"""The harness that checks the solver against CAMB."""

@@ -1,0 +1,129 @@
+"""Write the converged CAMB results that the tests compare with.
+
+Usage: python validation/make_references.py [CASE ...]
+
+With no case named, every missing file of tests/references is made. A case takes one to
+five CPU minutes.
+"""
+
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+import camb
+import numpy as np
+
+FOLDER = Path(__file__).resolve().parent.parent / "tests" / "references"
+BOOSTS = {"AccuracyBoost": 2, "lAccuracyBoost": 2, "lSampleBoost": 2}
+PLANCK = {
+    "ombh2": 0.02237, "omch2": 0.12, "H0": 67.36, "tau": 0.0544,
+    "As": 2.1e-9, "ns": 0.9649, "mnu": 0.06, "nnu": 3.044,
+}  # fmt: skip
+POWER_REDSHIFTS = [3.0, 1.0, 0.0]
+BACKGROUND_REDSHIFTS = np.array([0.001, 0.1, 0.5, 1.0, 2.33, 10.0, 100.0, 1100.0, 1e4])
+
+# Each case lists what differs from PLANCK.
+CASES: dict[str, dict[str, Any]] = {
+    "planck": {},
+    "massless": {"mnu": 0.0, "YHe": 0.245, "recfast_approx_model": "planck"},
+    "plus_5_sigma": {
+        "ombh2": 0.02312, "omch2": 0.126, "H0": 70.06, "tau": 0.0909,
+        "As": 2.25e-9, "ns": 0.9859,
+    },
+    "minus_5_sigma": {
+        "ombh2": 0.02162, "omch2": 0.114, "H0": 64.66, "tau": 0.0179,
+        "As": 1.96e-9, "ns": 0.9439, "halofit_version": "takahashi",
+    },
+    "wide_high": {"ombh2": 0.026, "omch2": 0.09, "H0": 85.0, "tau": 0.14},
+    "wide_low": {"ombh2": 0.019, "omch2": 0.16, "H0": 55.0, "tau": 0.02},
+    "heavy_neutrino": {"mnu": 1.0, "H0": 60.0},
+    "three_neutrinos": {"mnu": 0.6, "num_massive_neutrinos": 3, "H0": 62.0},
+    "normal_hierarchy": {
+        "mnu": 0.12, "neutrino_hierarchy": "normal", "halofit_version": "mead2016",
+    },
+    "w_fluid": {"w": -1.6, "H0": 88.0},
+    "w_wa_ppf": {"w": -0.6, "wa": -1.4, "H0": 65.0, "dark_energy_model": "ppf"},
+    "w_wa_fluid": {"w": -0.7, "wa": 0.3, "H0": 56.0},
+    "early_universe": {
+        "nnu": 3.6, "YHe": 0.21, "TCMB": 2.75, "H0": 71.0, "omch2": 0.128,
+        "nrun": -0.02, "nrunrun": 0.03, "pivot_scalar": 0.04, "Alens": 1.3,
+    },
+    "tensors": {"r": 0.15, "nt": None},
+    "closed": {"omk": -0.09, "H0": 47.0},
+    "open": {"omk": 0.03, "H0": 80.0},
+    "high_ell": {},
+}  # fmt: skip
+
+
+def spectra(name: str, parameters: dict[str, Any]) -> dict[str, Any]:
+    """D_l in μK² and the lensing potential as CAMB scales it, with the background."""
+    lmax = 9001 if name == "high_ell" else 2508
+    reach = (
+        {"lmax": 11000, "lens_potential_accuracy": 10}
+        if name == "high_ell"
+        else {"lmax": 3500, "lens_potential_accuracy": 4}
+    )
+    settings = camb.set_params(**parameters, **BOOSTS, **reach, WantTensors="r" in parameters)
+    results = camb.get_results(settings)
+    powers = results.get_cmb_power_spectra(lmax=lmax, CMB_unit="muK")
+    z = BACKGROUND_REDSHIFTS
+    derived = results.get_derived_params() | {
+        "YHe": settings.YHe,
+        "zrei": settings.get_zrei(),
+        "omegam": settings.omegam,
+        "omega_de": results.omega_de,
+        "cosmomc_theta": results.cosmomc_theta(),
+    }
+    if "YHe" not in parameters:
+        derived |= {"Y_p": settings.get_Y_p(), "DH": settings.get_DH()}
+    ionisation_z = np.geomspace(1, 9000, 300) - 1
+    return {
+        "lensed": powers["total"].astype(np.float32),
+        "unlensed": powers["unlensed_total"].astype(np.float32),
+        "potential": powers["lens_potential"].astype(np.float32),
+        "z": z,
+        "hubble": results.hubble_parameter(z),
+        "comoving_radial_distance": results.comoving_radial_distance(z),
+        "angular_diameter_distance": results.angular_diameter_distance(z),
+        "ionisation_z": ionisation_z,
+        "x_e": results.get_background_redshift_evolution(ionisation_z, ["x_e"])["x_e"],
+        "derived": json.dumps({key: float(value) for key, value in derived.items()}),
+    }
+
+
+def matter_power(parameters: dict[str, Any]) -> dict[str, Any]:
+    """P(z, k) in Mpc³ on CAMB's own wavenumbers in 1/Mpc, at z = 0, 1 and 3."""
+    settings = camb.set_params(**parameters, **BOOSTS, WantCls=False)
+    settings.set_matter_power(
+        redshifts=POWER_REDSHIFTS, kmax=20, nonlinear=True, accurate_massive_neutrino_transfers=True
+    )
+    results = camb.get_results(settings)
+    stored = {"sigma8": results.get_sigma8()[::-1], "fsigma8": results.get_fsigma8()[::-1]}
+    for label, field, nonlinear in [
+        ("delta_tot", "delta_tot", False),
+        ("delta_nonu", "delta_nonu", False),
+        ("Weyl", "Weyl", False),
+        ("nonlinear", "delta_tot", True),
+    ]:
+        k, z, power = results.get_linear_matter_power_spectrum(
+            field, field, hubble_units=False, k_hunit=False, nonlinear=nonlinear
+        )
+        stored |= {"power_k": k, "power_z": z, label: power.astype(np.float32)}
+    return stored
+
+
+def main(names: list[str]) -> None:
+    FOLDER.mkdir(parents=True, exist_ok=True)
+    for name in names or [case for case in CASES if not (FOLDER / f"{case}.npz").exists()]:
+        parameters = PLANCK | CASES[name]
+        stored = spectra(name, parameters)
+        if name not in ("high_ell", "tensors"):
+            stored |= matter_power(parameters)
+        stored |= {"parameters": json.dumps(parameters), "camb_version": camb.__version__}
+        np.savez_compressed(FOLDER / f"{name}.npz", **stored)
+        print("wrote", name, flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
