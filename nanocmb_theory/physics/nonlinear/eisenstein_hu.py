@@ -1,0 +1,43 @@
+"""Eisenstein and Hu's fits to the linear transfer function."""
+
+import math
+
+import numpy as np
+
+from nanocmb_theory.numerics.jit import Array
+from nanocmb_theory.physics.nonlinear.cosmology import HaloCosmology
+
+# The fit for the baryons' suppression of power turns negative if they are nearly all the matter.
+LEAST_SUPPRESSION = 0.01
+
+
+def no_wiggle_transfer(cosmology: HaloCosmology, k: Array) -> Array:
+    """T(k) without baryon oscillations (Eisenstein & Hu 1998, eqs. 26 and 28 to 31)."""
+    ommh2, baryons = cosmology.ommh2, cosmology.ombh2 / cosmology.ommh2
+    sound_horizon = 44.5 * math.log(9.83 / ommh2) / math.sqrt(1 + 10 * cosmology.ombh2**0.75)
+    alpha = 1 - 0.328 * math.log(431 * ommh2) * baryons + 0.38 * math.log(22.3 * ommh2) * baryons**2
+    alpha = max(alpha, LEAST_SUPPRESSION)
+    shape = ommh2 * (alpha + (1 - alpha) / (1 + ((0.43 * sound_horizon * k) ** 2) ** 2))
+    q = k * (cosmology.tcmb / 2.7) ** 2 / shape
+    logarithm = np.log(2 * math.e + 1.8 * q)
+    return logarithm / (logarithm + (14.2 + 731 / (1 + 62.5 * q)) * q * q)
+
+
+def cold_power_ratio(cosmology: HaloCosmology, k: Array, growth: Array) -> Array:
+    """The power of baryons and CDM over that of all matter, [z, k].
+
+    Eisenstein & Hu (1999), eqs. 1, 5 and 11 to 14. `growth` equals a while matter dominates.
+    """
+    neutrinos = cosmology.neutrino_fraction
+    if neutrinos < 1e-12:
+        return np.ones((growth.size, k.size))
+    theta = cosmology.tcmb / 2.7
+    since_equality = (1 + 2.5e4 * cosmology.ommh2 / theta**4) * growth
+    q = k * (theta**2 / cosmology.ommh2)
+    free_streaming = (17.2 * neutrinos * (1 + 0.488 * neutrinos ** (-7 / 6))) * (
+        q * (cosmology.massive_count / neutrinos)
+    ) ** 2
+    exponent = (5 - math.sqrt(25 - 24 * neutrinos)) / 4
+    infall = since_equality[:, None] ** 0.7 * (1 + free_streaming) ** -0.7
+    ratio = (1 + infall) / ((1 - neutrinos) ** (0.7 / exponent) + infall)
+    return np.exp(np.log(ratio) * (2 * exponent / 0.7))

@@ -1,0 +1,62 @@
+"""Choose a model by CAMB's name for it, and check what goes in and what comes out."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from nanocmb_theory.errors import DomainError, InputError
+from nanocmb_theory.numerics.jit import Array
+from nanocmb_theory.physics.nonlinear.cosmology import HaloCosmology
+from nanocmb_theory.physics.nonlinear.halofit import Halofit, prepare_takahashi
+from nanocmb_theory.physics.nonlinear.hmcode import (
+    HMcode2016,
+    HMcode2020,
+    prepare_2016,
+    prepare_2020,
+)
+from nanocmb_theory.physics.nonlinear.spectrum import Template, continued, make_template
+
+Model = HMcode2020 | HMcode2016 | Halofit
+
+_PREPARERS: dict[str, Callable[[HaloCosmology, Array, Template, float], Model]] = {
+    "mead2020": prepare_2020,
+    "mead2016": prepare_2016,
+    "mead": prepare_2016,
+    "takahashi": prepare_takahashi,
+}
+MODELS = tuple(_PREPARERS)
+
+
+class Prepared(NamedTuple):
+    """All that does not depend on the primordial spectrum."""
+
+    model: Model
+    shape: tuple[int, int]  # of the linear power
+
+
+def prepare(model: str, cosmology: HaloCosmology, z: Array, k: Array, accuracy: float) -> Prepared:
+    """Set up `model` at redshifts `z`, for `k = wavenumbers(kmax, accuracy)`."""
+    if model not in _PREPARERS:
+        raise InputError(f"unknown non-linear model {model!r}: choose from {', '.join(MODELS)}")
+    z = np.asarray(z, dtype=float)
+    if z.ndim != 1 or z.size == 0 or not 0 <= z.min() <= z.max() < np.inf:
+        raise InputError("the non-linear models need a list of finite redshifts, none negative")
+    with np.errstate(all="ignore"):  # What overflows is reported as a DomainError.
+        template = make_template(cosmology, k, accuracy)
+        return Prepared(_PREPARERS[model](cosmology, z, template, accuracy), (z.size, k.size))
+
+
+def power_ratio(prepared: Prepared, linear_power: Array, ns: float, threads: int = 1) -> Array:
+    """P_NL/P_lin[z, k] of total matter, from its linear power P[z, k] in Mpc³.
+
+    `threads` changes nothing: the work is too short to repay handing it over.
+    """
+    model, shape = prepared
+    if linear_power.shape != shape:
+        raise InputError(f"the linear power has shape {linear_power.shape}, not {shape}")
+    with np.errstate(all="ignore"):
+        ratio = model.ratio(continued(model.template, np.asarray(linear_power, dtype=float)), ns)
+    if not 0 < ratio.min() <= ratio.max() < np.inf:
+        raise DomainError("the non-linear model has no finite result for this linear spectrum")
+    return ratio
