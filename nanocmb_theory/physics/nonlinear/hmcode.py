@@ -12,11 +12,10 @@ from nanocmb_theory.physics.nonlinear.eisenstein_hu import cold_power_ratio
 from nanocmb_theory.physics.nonlinear.growth import Growth, solve_growth
 from nanocmb_theory.physics.nonlinear.haloes import Collapse, ln_radius_range, populate
 from nanocmb_theory.physics.nonlinear.profile import ln_profile_sum
-from nanocmb_theory.physics.nonlinear.spectrum import Template, straighten, without_wiggles
+from nanocmb_theory.physics.nonlinear.spectrum import Template, without_wiggles
 from nanocmb_theory.physics.nonlinear.variance import ln_sigma_curves, top_hat, weights_at
 
 # CAMB's conventions.
-POWER_LAW_BEYOND = 100.0  # h/Mpc
 DOLAG_REDSHIFT = 10.0
 DAMPING_LIMITS = (1e-3, 0.99)
 TRANSITION_LIMITS = (0.5, 2.0)
@@ -39,7 +38,6 @@ class HaloModel:
     def _linear(self, ln_power: Array) -> tuple[Array, Curves, Array]:
         """Δ² of all matter, ln σ(R) of cold matter, and the rms displacement σ_v in Mpc."""
         grid = self.template.grid
-        straighten(grid, ln_power, POWER_LAW_BEYOND * self.cosmology.h)
         power = np.exp(ln_power)
         displacement = np.sqrt(power @ (grid.step / 3 / grid.k**2))
         return power, ln_sigma_curves(top_hat, power * self.cold_ratio, self.accuracy), displacement

@@ -1,5 +1,6 @@
 """Choose a model by CAMB's name for it, and check what goes in and what comes out."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -15,7 +16,13 @@ from nanocmb_theory.physics.nonlinear.hmcode import (
     prepare_2016,
     prepare_2020,
 )
-from nanocmb_theory.physics.nonlinear.spectrum import Template, continued, make_template
+from nanocmb_theory.physics.nonlinear.spectrum import (
+    LEAST_KMAX,
+    Template,
+    continued,
+    make_template,
+    straighten,
+)
 
 Model = HMcode2020 | HMcode2016 | Halofit
 
@@ -26,6 +33,7 @@ _PREPARERS: dict[str, Callable[[HaloCosmology, Array, Template, float], Model]] 
     "takahashi": prepare_takahashi,
 }
 MODELS = tuple(_PREPARERS)
+HMCODE_KMAX = 100.0  # h/Mpc. CAMB's HMcode takes the linear spectrum as a power law beyond this.
 
 
 class Prepared(NamedTuple):
@@ -33,18 +41,35 @@ class Prepared(NamedTuple):
 
     model: Model
     shape: tuple[int, int]  # of the linear power
+    power_law_beyond: float  # 1/Mpc
 
 
-def prepare(model: str, cosmology: HaloCosmology, z: Array, k: Array, accuracy: float) -> Prepared:
-    """Set up `model` at redshifts `z`, for `k = wavenumbers(kmax, accuracy)`."""
+def prepare(
+    model: str,
+    cosmology: HaloCosmology,
+    z: Array,
+    k: Array,
+    accuracy: float,
+    power_law_beyond: float = math.inf,
+) -> Prepared:
+    """Set up `model` at redshifts `z`, for `k = wavenumbers(kmax, accuracy)`.
+
+    By default the result approximates the limit of large kmax. CAMB instead continues the linear
+    spectrum as a power law from its last wavenumber: `power_law_beyond`, in 1/Mpc, does the same.
+    """
     if model not in _PREPARERS:
         raise InputError(f"unknown non-linear model {model!r}: choose from {', '.join(MODELS)}")
     z = np.asarray(z, dtype=float)
     if z.ndim != 1 or z.size == 0 or not 0 <= z.min() <= z.max() < np.inf:
         raise InputError("the non-linear models need a list of finite redshifts, none negative")
+    if not power_law_beyond >= LEAST_KMAX:
+        raise InputError(f"power_law_beyond must be at least {LEAST_KMAX}/Mpc")
+    if model != "takahashi":
+        power_law_beyond = min(power_law_beyond, HMCODE_KMAX * cosmology.h)
     with np.errstate(all="ignore"):  # What overflows is reported as a DomainError.
         template = make_template(cosmology, k, accuracy)
-        return Prepared(_PREPARERS[model](cosmology, z, template, accuracy), (z.size, k.size))
+        ready = _PREPARERS[model](cosmology, z, template, accuracy)
+    return Prepared(ready, (z.size, k.size), power_law_beyond)
 
 
 def power_ratio(prepared: Prepared, linear_power: Array, ns: float, threads: int = 1) -> Array:
@@ -52,11 +77,13 @@ def power_ratio(prepared: Prepared, linear_power: Array, ns: float, threads: int
 
     `threads` changes nothing: the work is too short to repay handing it over.
     """
-    model, shape = prepared
+    model, shape, power_law_beyond = prepared
     if linear_power.shape != shape:
         raise InputError(f"the linear power has shape {linear_power.shape}, not {shape}")
     with np.errstate(all="ignore"):
-        ratio = model.ratio(continued(model.template, np.asarray(linear_power, dtype=float)), ns)
+        ln_power = continued(model.template, np.asarray(linear_power, dtype=float))
+        straighten(model.template.grid, ln_power, power_law_beyond)
+        ratio = model.ratio(ln_power, ns)
     if not 0 < ratio.min() <= ratio.max() < np.inf:
         raise DomainError("the non-linear model has no finite result for this linear spectrum")
     return ratio

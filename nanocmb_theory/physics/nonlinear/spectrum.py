@@ -10,6 +10,7 @@ from nanocmb_theory.errors import DomainError, InputError
 from nanocmb_theory.numerics.jit import Array
 from nanocmb_theory.physics.nonlinear.cosmology import HaloCosmology
 from nanocmb_theory.physics.nonlinear.eisenstein_hu import no_wiggle_transfer
+from nanocmb_theory.physics.nonlinear.pressure import ln_pressure_suppression
 
 LN_K_STEP = 0.05  # Four nodes to a baryon oscillation at k = 0.2/Mpc.
 FIRST_K = 1e-4
@@ -62,7 +63,7 @@ def make_template(cosmology: HaloCosmology, k: Array, accuracy: float) -> Templa
     if k.size <= SLOPE_BASELINE or not np.array_equal(k, grid.k[: k.size]):
         raise InputError("k must come from wavenumbers(), at the same accuracy")
     ln_shape = grid.ln_phase_space + 2 * np.log(no_wiggle_transfer(cosmology, grid.k))
-    return Template(grid, k.size, ln_shape)
+    return Template(grid, k.size, ln_shape + ln_pressure_suppression(cosmology, grid.k))
 
 
 def continued(template: Template, linear_power: Array) -> Array:
@@ -83,6 +84,8 @@ def continued(template: Template, linear_power: Array) -> Array:
 
 def straighten(grid: Grid, ln_power: Array, k: float) -> None:
     """Replace ln Δ² beyond `k` with its tangent there."""
+    if k >= grid.k[-3]:
+        return
     position = (math.log(k) - grid.ln_k[0]) / grid.step
     node, t = int(position), position % 1
     around = ln_power[:, node - 1 : node + 3]
