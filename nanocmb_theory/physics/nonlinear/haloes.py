@@ -19,7 +19,7 @@ LN_PROGENITOR_RADIUS = math.log(0.01) / 3
 HIGHEST_PEAK = 9.0  # ν beyond which haloes are too rare to count.
 OLD_HALO_SPAN = 7.0  # in ln R
 OLD_HALO_NODES = 32
-NEW_HALO_NODES = 20
+NEW_HALO_NODES = 32
 
 
 class Collapse(NamedTuple):
