@@ -1,0 +1,88 @@
+"""Spherical Bessel functions and their counterparts in curved space, by recurrence in ℓ.
+
+With curvature K and eigenvalue β, Φ_ℓ(χ) tends to j_ℓ(βχ) as K goes to zero. The recurrence is that
+of Abbott & Schaefer (1986), ApJ 308, 546.
+"""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from nanocmb_theory.numerics import splines
+from nanocmb_theory.numerics.jit import Array, Array32, Integers, inlined, kernel
+from nanocmb_theory.numerics.lanes import WIDTH32, aligned_zeros, padded
+
+
+@inlined
+def sin_k(curvature: float, chi: float) -> float:
+    """The transverse comoving distance at radial distance χ."""
+    scale = math.sqrt(abs(curvature))
+    if curvature > 0:
+        return math.sin(scale * chi) / scale
+    return math.sinh(scale * chi) / scale if curvature < 0 else chi
+
+
+@inlined
+def cot_k(curvature: float, chi: float) -> float:
+    """d ln(sin_k) / dχ."""
+    scale = math.sqrt(abs(curvature))
+    if curvature > 0:
+        return scale / math.tan(scale * chi)
+    return scale / math.tanh(scale * chi) if curvature < 0 else 1 / chi
+
+
+@inlined
+def last_stable_multipole(turning_point: float, cosine: float) -> float:
+    """Where to stop the upward recurrence, whose function is evanescent past β sin_k(χ).
+
+    By here the function has fallen by about 1e-7, and rounding errors have grown to meet it.
+    `cosine` is d sin_k / dχ.
+    """
+    return turning_point + 6 * (turning_point * cosine * cosine) ** (1 / 3) + 1
+
+
+@kernel
+def spherical_bessel(ell: Integers, x: Array) -> Array:
+    """j_ℓ(x) as [ℓ, x], to 1e-7 of its peak, for ascending ℓ >= 1 and ascending x > 0."""
+    result = np.zeros((ell.size, x.size))
+    inverse, below, current = np.empty(x.size), np.empty(x.size), np.empty(x.size)
+    for i in range(x.size):
+        inverse[i], below[i], current[i] = 1 / x[i], math.cos(x[i]) / x[i], math.sin(x[i]) / x[i]
+    alive, wanted = 0, 0
+    for order in range(1, ell[-1] + 1):
+        while alive < x.size and last_stable_multipole(x[alive], 1.0) < order:
+            alive += 1
+        for i in range(alive, x.size):
+            below[i], current[i] = current[i], (2 * order - 1) * inverse[i] * current[i] - below[i]
+        if order == ell[wanted]:
+            for i in range(alive, x.size):
+                result[wanted, i] = current[i]
+            wanted += 1
+    return result
+
+
+class BesselTable(NamedTuple):
+    """Spline coefficients of j_ℓ(x), in blocks of 16 multipoles."""
+
+    coefficients: Array32  # [block, row, ℓ in block]; x in [i, i + 1) spacings uses rows i to i + 7
+    first_row: Integers  # of each block; those before it are negligible
+    spacing: float
+
+
+@functools.lru_cache(maxsize=4)
+def bessel_table(ell: tuple[int, ...], x_max: float, spacing: float) -> BesselTable:
+    """The table for 0 <= x <= x_max. It takes a tenth of a second, so it is not kept on disk."""
+    orders, margin = np.array(ell), splines.REACH + splines.BEFORE
+    rows = int(x_max / spacing) + 2 * splines.TAPS
+    positive = spherical_bessel(orders, spacing * np.arange(1, rows + 2 * margin))
+    negative = positive[:, margin - 1 :: -1] * (-1.0) ** orders[:, None]
+    samples = np.hstack([negative, np.zeros((orders.size, 1)), positive])
+    values = np.zeros((padded(orders.size, WIDTH32), rows), np.float32)
+    values[: orders.size] = splines.interior_coefficients(samples)[:, :rows]
+    values[np.abs(values) < 1e-12] = 0  # Denormal products are slow on some processors.
+    coefficients = aligned_zeros((len(values) // WIDTH32, rows, WIDTH32), np.float32)
+    coefficients[:] = values.reshape(-1, WIDTH32, rows).transpose(0, 2, 1)
+    first_row = (np.abs(coefficients).max(axis=2) > 1e-9).argmax(axis=1)
+    return BesselTable(coefficients, first_row, spacing)

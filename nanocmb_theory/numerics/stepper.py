@@ -1,0 +1,134 @@
+"""An implicit-explicit Runge-Kutta scheme for y' = E(y) + C(y), where C alone is stiff.
+
+It is ARK4(3)6L[2]SA of Kennedy & Carpenter (2003), Appl. Numer. Math. 44, 139. The caller runs the
+stages, so that its equations compile in place:
+
+    for stage in range(STAGES):
+        begin_stage(work, stage, step, ...)
+        # At time + NODES[stage] * step: solve trial += implicit_step(stage, step) * C(trial), then
+        # write C(trial) to stiff_rates(work, stage) and E(trial) to explicit_rates(work, stage).
+    finish_step(work, step, ...)
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nanocmb_theory.numerics.jit import Array, inlined, subroutine
+from nanocmb_theory.numerics.lanes import Rows, as_rows, rows_from
+
+STAGES = 6
+DIAGONAL = 1 / 4
+NODES = (0.0, 1 / 2, 83 / 250, 31 / 50, 17 / 20, 1.0)
+WEIGHTS = np.array([82889 / 524892, 0, 15625 / 83664, 69875 / 102672, -2260 / 8211, 1 / 4])
+
+
+def _lower_triangle(*rows: list[float]) -> Array:
+    return np.array([[*row] + [0.0] * (STAGES - len(row)) for row in ([], *rows)])
+
+
+EXPLICIT = _lower_triangle(
+    [1 / 2],
+    [13861 / 62500, 6889 / 62500],
+    [
+        -116923316275 / 2393684061468,
+        -2731218467317 / 15368042101831,
+        9408046702089 / 11113171139209,
+    ],
+    [
+        -451086348788 / 2902428689909,
+        -2682348792572 / 7519795681897,
+        12662868775082 / 11960479115383,
+        3355817975965 / 11060851509271,
+    ],
+    [
+        647845179188 / 3216320057751,
+        73281519250 / 8382639484533,
+        552539513391 / 3454668386233,
+        3354512671639 / 8306763924573,
+        4040 / 17871,
+    ],
+)
+IMPLICIT = _lower_triangle(
+    [1 / 4],
+    [8611 / 62500, -1743 / 31250],
+    [5012029 / 34652500, -654441 / 2922500, 174375 / 388108],
+    [15267082809 / 155376265600, -71443401 / 120774400, 730878875 / 902184768, 2285395 / 8070912],
+    list(WEIGHTS[:-1]),
+)
+# The last stage already holds the stiff part of the step, so only this much is left to add.
+REMAINDER = WEIGHTS - EXPLICIT[-1]
+# Blocks of rows in a workspace: the state, the trial state, and two rates for each stage.
+BLOCKS = 2 + 2 * STAGES
+
+
+class Workspace(NamedTuple):
+    state: Rows
+    trial: Rows
+    rates: Rows
+    stride: int
+
+
+@inlined
+def workspace(memory: Array, rows: int) -> Workspace:
+    """Lay out `memory`, of at least BLOCKS * rows registers, for a state of up to `rows` rows."""
+    start = as_rows(memory)
+    return Workspace(start, rows_from(start, rows), rows_from(start, 2 * rows), rows)
+
+
+@inlined
+def explicit_rates(work: Workspace, stage: int) -> Rows:
+    return rows_from(work.rates, 2 * stage * work.stride)
+
+
+@inlined
+def stiff_rates(work: Workspace, stage: int) -> Rows:
+    return rows_from(work.rates, (2 * stage + 1) * work.stride)
+
+
+@inlined
+def implicit_step(stage: int, step: float) -> float:
+    return DIAGONAL * step if stage else 0.0
+
+
+@inlined
+def _combine(work: Workspace, stage: int, step: float, stiff: tuple[int, int], size: int) -> None:
+    for row in range(size):
+        change = EXPLICIT[stage, 0] * explicit_rates(work, 0)[row]
+        for earlier in range(1, stage):
+            change += EXPLICIT[stage, earlier] * explicit_rates(work, earlier)[row]
+        if stiff[0] <= row < stiff[1]:
+            for earlier in range(stage):
+                change += IMPLICIT[stage, earlier] * stiff_rates(work, earlier)[row]
+        work.trial[row] = work.state[row] + step * change
+
+
+@subroutine
+def begin_stage(
+    work: Workspace, stage: int, step: float, stiff: tuple[int, int], size: int
+) -> None:
+    """Set the trial state from earlier stages. C is zero outside the range of rows `stiff`."""
+    if stage == 0:
+        for row in range(size):
+            work.trial[row] = work.state[row]
+    # Spelled out, so that each copy has constant coefficients and no inner loops.
+    elif stage == 1:
+        _combine(work, 1, step, stiff, size)
+    elif stage == 2:
+        _combine(work, 2, step, stiff, size)
+    elif stage == 3:
+        _combine(work, 3, step, stiff, size)
+    elif stage == 4:
+        _combine(work, 4, step, stiff, size)
+    else:
+        _combine(work, 5, step, stiff, size)
+
+
+@inlined
+def finish_step(work: Workspace, step: float, size: int) -> None:
+    """Advance the state, once every stage has run."""
+    for row in range(size):
+        change = REMAINDER[0] * explicit_rates(work, 0)[row]
+        for stage in range(1, STAGES):
+            change += REMAINDER[stage] * explicit_rates(work, stage)[row]
+        work.state[row] = work.trial[row] + step * change

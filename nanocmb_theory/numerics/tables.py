@@ -1,0 +1,99 @@
+"""Interpolation and integration of tabulated functions, with local polynomials."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from nanocmb_theory.numerics.jit import Array, inlined, kernel
+
+
+@inlined
+def cubic_weights(u: float) -> tuple[float, float, float, float]:
+    """Lagrange weights at u for nodes at -1, 0, 1 and 2."""
+    outer, inner = u * (u - 1) / 6, (u + 1) * (u - 2) / 2
+    return -outer * (u - 2), inner * (u - 1), -inner * u, outer * (u + 1)
+
+
+@inlined
+def cubic_stencil(position: float, size: int) -> tuple[int, tuple[float, float, float, float]]:
+    """The first of four evenly spaced nodes about a fractional index, and their weights."""
+    first = min(max(int(position) - 1, 0), size - 4)
+    return first, cubic_weights(position - first - 1)
+
+
+@kernel
+def _interpolate(nodes: Array, values: Array, points: Array) -> Array:
+    result = np.empty(points.size)
+    i = 0
+    for p in range(points.size):
+        x = points[p]
+        if not nodes[i + 1] <= x <= nodes[i + 2]:
+            near = i + 5 <= nodes.size and nodes[i + 2] <= x <= nodes[i + 3]
+            i = i + 1 if near else min(max(_count_below(nodes, x) - 2, 0), nodes.size - 4)
+        x0, x1, x2, x3 = nodes[i], nodes[i + 1], nodes[i + 2], nodes[i + 3]
+        slope0 = (values[i + 1] - values[i]) / (x1 - x0)
+        slope1 = (values[i + 2] - values[i + 1]) / (x2 - x1)
+        slope2 = (values[i + 3] - values[i + 2]) / (x3 - x2)
+        bend0, bend1 = (slope1 - slope0) / (x2 - x0), (slope2 - slope1) / (x3 - x1)
+        bend = bend0 + (x - x2) * (bend1 - bend0) / (x3 - x0)
+        result[p] = values[i] + (x - x0) * (slope0 + (x - x1) * bend)
+    return result
+
+
+@inlined
+def _count_below(nodes: Array, x: float) -> int:
+    low, high = 0, nodes.size
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if nodes[middle] < x else (low, middle)
+    return low
+
+
+def interpolate(nodes: Array, values: Array, points: Array | float) -> Array:
+    """The cubic through the four nearest of some ascending nodes. It extrapolates at the ends."""
+    points = np.asarray(points, float)
+    flat = _interpolate(_plain(nodes), _plain(values), _plain(points.ravel()))
+    return flat.reshape(points.shape)
+
+
+def _plain(array: Array) -> Array:
+    """Contiguous and writable, so that one compiled version serves every caller."""
+    return array if array.flags.carray else np.array(array, order="C")
+
+
+@kernel
+def cumulative(values: Array) -> Array:
+    """The running integral over the index of evenly spaced samples, to fourth order."""
+    total, last = np.zeros(values.size), values.size - 1
+    total[1] = (9 * values[0] + 19 * values[1] - 5 * values[2] + values[3]) / 24
+    for i in range(1, last - 1):
+        inner, outer = values[i] + values[i + 1], values[i - 1] + values[i + 2]
+        total[i + 1] = total[i] + (13 * inner - outer) / 24
+    end = 9 * values[last] + 19 * values[last - 1] - 5 * values[last - 2] + values[last - 3]
+    total[last] = total[last - 1] + end / 24
+    return total
+
+
+def cumulative_from_end(values: Array) -> Array:
+    """Like `cumulative`, from each sample to the last."""
+    return cumulative(values[::-1].copy())[::-1].copy()
+
+
+def node_count(density: Callable[[Array], Array], low: float, high: float) -> tuple[Array, Array]:
+    """Points x from `low` to `high`, both positive, and the integral of dN/dx up to each.
+
+    Nodes at whole values of that integral have the given density.
+    """
+    x = np.geomspace(low, high, 8192)
+    return x, cumulative(density(x) * x) * np.log(x[1] / x[0])
+
+
+def fade(x: Array, start: float, end: float) -> Array:
+    """1 up to `start` and 0 from `end`, joined with two continuous derivatives."""
+    return smooth_drop(np.clip((x - start) / (end - start), 0.0, 1.0))
+
+
+@inlined
+def smooth_drop(u: Array) -> Array:
+    """The polynomial that falls from 1 at u = 0 to 0 at u = 1, flat at both ends."""
+    return 1 - u * u * u * (10 + u * (6 * u - 15))
