@@ -1,0 +1,176 @@
+"""RECFAST's effective three-level atoms, in SI units.
+
+Hydrogen: Peebles (1968); Seager, Sasselov & Scott (1999), astro-ph/9909275.
+Helium: Wong, Moss & Scott (2008), arXiv:0711.1357. The fitted constants are those of CAMB 2.
+"""
+
+import math
+from typing import NamedTuple
+
+from nanocmb_theory.constants import BOLTZMANN, C_LIGHT, ELECTRON_MASS, HELIUM_MASS, PLANCK
+from nanocmb_theory.numerics.jit import inlined
+
+# Levels above the ground state, as wavenumbers in 1/m.
+H_IONISATION, H_LYMAN_ALPHA = 1.096787737e7, 8.225916453e6
+HE_IONISATION, HE_SECOND_IONISATION = 1.98310772e7, 4.389088863e7
+HE_SINGLET_S, HE_SINGLET_P = 1.66277434e7, 1.71134891e7
+HE_TRIPLET_S, HE_TRIPLET_P = 1.5985597526e7, 1.690871466e7
+HE_TRIPLET_BINDING = 3.8454693845e6
+# Decay rates in 1/s, and hydrogen's photoionisation cross-section at the helium lines in m².
+H_TWO_PHOTON, HE_TWO_PHOTON = 8.2245809, 51.3
+HE_SINGLET_DECAY, HE_TRIPLET_DECAY = 1.798287e9, 177.58
+HE_SINGLET_OPACITY, HE_TRIPLET_OPACITY = 1.436289e-22, 1.484872e-22
+H_FUDGE = 1.125
+
+KELVIN_PER_WAVENUMBER = PLANCK * C_LIGHT / BOLTZMANN
+ELECTRON_STATES = (2 * math.pi * ELECTRON_MASS * BOLTZMANN / PLANCK**2) ** 1.5
+
+
+class Fit(NamedTuple):
+    """Constants tuned so that the three-level atoms follow a multi-level calculation."""
+
+    first_gaussian: tuple[float, float, float]  # amplitude, centre and width in ln(1 + z)
+    second_gaussian: tuple[float, float, float]
+    continuum_exponent: float
+    correct_helium_rate: bool
+
+
+FITS = {
+    "cosmorec": Fit(
+        (-0.1395272483, 7.2813061282, 0.1638966410),
+        (0.0729891952, 6.7667038679, 0.2785834127),
+        0.8472367977,
+        True,
+    ),
+    "planck": Fit((-0.14, 7.28, 0.18), (0.079, 6.73, 0.33), 0.86, False),
+}
+
+
+class Gas(NamedTuple):
+    """The conditions at one moment."""
+
+    temperature: float  # K
+    hydrogen_density: float  # nuclei / m³
+    helium_ratio: float  # n_He / n_H
+    hubble: float  # 1/s
+    log_redshift: float  # ln(1 + z) at which the standard CMB had this temperature
+
+
+@inlined
+def boltzmann_factor(wavenumber: float, gas: Gas) -> float:
+    return math.exp(-KELVIN_PER_WAVENUMBER * wavenumber / gas.temperature)
+
+
+@inlined
+def saha_factor(binding: float, gas: Gas) -> float:
+    """n_e n_ion / n_atom in equilibrium, for equal statistical weights, in 1/m³."""
+    states = ELECTRON_STATES * gas.temperature * math.sqrt(gas.temperature)
+    return states * boltzmann_factor(binding, gas)
+
+
+@inlined
+def saha_fraction(factor: float, other_electrons: float, ratio: float) -> float:
+    """The x that solves (other_electrons + ratio x) x / (1 - x) = factor."""
+    linear = other_electrons + factor
+    return 2 * factor / (linear + math.sqrt(linear * linear + 4 * ratio * factor))
+
+
+@inlined
+def _gaussian(shape: tuple[float, float, float], x: float) -> float:
+    return shape[0] * math.exp(-(((x - shape[1]) / shape[2]) ** 2))
+
+
+@inlined
+def hydrogen_rates(gas: Gas, fit: Fit) -> tuple[float, float, float, float]:
+    """For Peebles's equation (Moss, equations 6 and 7), with u = 1 - x_H:
+
+        dx_H/dt = -(capture x_e x_H - ionise u) (1 + decay u) / (1 + (decay + upward) u)
+
+    Returns capture, ionise, decay and upward.
+    """
+    log_t4 = math.log(gas.temperature / 1e4)
+    # The case-B coefficient of Péquignot, Petitjean & Boisson (1991).
+    case_b = 4.309e-19 * math.exp(-0.6166 * log_t4) / (1 + 0.6703 * math.exp(0.53 * log_t4))
+    alpha = H_FUDGE * case_b
+    beta = alpha * saha_factor(H_IONISATION - H_LYMAN_ALPHA, gas)
+    correction = 1 + _gaussian(fit.first_gaussian, gas.log_redshift)
+    correction += _gaussian(fit.second_gaussian, gas.log_redshift)
+    trapping = correction * gas.hydrogen_density / (8 * math.pi * gas.hubble * H_LYMAN_ALPHA**3)
+    ionise = beta * boltzmann_factor(H_LYMAN_ALPHA, gas)
+    return alpha * gas.hydrogen_density, ionise, trapping * H_TWO_PHOTON, trapping * beta
+
+
+@inlined
+def _helium_capture(scale: float, exponent: float, gas: Gas) -> float:
+    """The fit of Verner & Ferland (1996) to Hummer & Storey (1998), in m³/s."""
+    cool, hot = math.sqrt(gas.temperature / 10**0.477121), math.sqrt(gas.temperature / 10**5.114)
+    return scale / (cool * (1 + cool) ** (1 - exponent) * (1 + hot) ** (1 + exponent))
+
+
+@inlined
+def _sobolev_escape(decay: float, line: float, atoms: float, gas: Gas) -> float:
+    depth = 3 * decay * atoms / (8 * math.pi * gas.hubble * line**3)
+    return -math.expm1(-depth) / depth
+
+
+@inlined
+def _line_over_continuum(decay: float, line: float, opacity: float, gas: Gas) -> float:
+    """γ of Kholupenko et al. (2007), for equal neutral fractions of helium and hydrogen."""
+    speed = math.sqrt(2 * BOLTZMANN * gas.temperature / HELIUM_MASS)
+    return 3 * decay * gas.helium_ratio / (8 * math.pi**1.5 * opacity * line**3 * speed)
+
+
+@inlined
+def _switch_on(value: float, threshold: float) -> float:
+    """RECFAST's step at a threshold, spread over a few steps to keep likelihoods smooth."""
+    ratio = (value / threshold) ** 16
+    return ratio / (1 + ratio)
+
+
+@inlined
+def _helium_rate_correction(gas: Gas) -> float:
+    z = math.exp(gas.log_redshift) - 1
+    u = (z - 1968.1134791219417) / 774.0312440582285
+    above = 0.07805480599148856 + 0.899368710079757 * u - 3.063896868095767 * u * u
+    correction = above / (1 + 3.752520187028219 * u * u + 18.126758791787946 * u**4)
+    return 1 + correction if 1500 < z < 3000 else 1.0
+
+
+@inlined
+def _singlet_rates(gas: Gas, fit: Fit, neutral_he: float, neutral_h: float) -> tuple[float, float]:
+    atoms = gas.helium_ratio * gas.hydrogen_density * neutral_he
+    gamma = _line_over_continuum(HE_SINGLET_DECAY, HE_SINGLET_P, HE_SINGLET_OPACITY, gas)
+    absorbed = 1 / (1 + 0.36 * (gamma * neutral_he / neutral_h) ** fit.continuum_exponent)
+    escape = _sobolev_escape(HE_SINGLET_DECAY, HE_SINGLET_P, atoms, gas)
+    escape += absorbed * _switch_on(neutral_h, 1e-7) * _switch_on(neutral_he, 0.02)
+    line = 3 * HE_SINGLET_DECAY * escape * boltzmann_factor(HE_SINGLET_P - HE_SINGLET_S, gas)
+    alpha = _helium_capture(10**-16.744, 0.711, gas)
+    beta = 4 * alpha * saha_factor(HE_IONISATION - HE_SINGLET_S, gas)
+    success = (line + HE_TWO_PHOTON) / (line + HE_TWO_PHOTON + beta)
+    return success * alpha, success * beta * boltzmann_factor(HE_SINGLET_S, gas)
+
+
+@inlined
+def _triplet_rates(gas: Gas, neutral_he: float, neutral_h: float) -> tuple[float, float]:
+    atoms = gas.helium_ratio * gas.hydrogen_density * neutral_he
+    gamma = _line_over_continuum(HE_TRIPLET_DECAY, HE_TRIPLET_P, HE_TRIPLET_OPACITY, gas)
+    absorbed = 1 / (3 * (1 + 0.66 * (gamma * neutral_he / neutral_h) ** 0.9))
+    escape = _sobolev_escape(HE_TRIPLET_DECAY, HE_TRIPLET_P, atoms, gas)
+    escape += absorbed * _switch_on(neutral_h, 1e-5)
+    line = HE_TRIPLET_DECAY * escape * boltzmann_factor(HE_TRIPLET_P - HE_TRIPLET_S, gas)
+    alpha = _helium_capture(10**-16.306, 0.761, gas)
+    beta = 4 / 3 * alpha * saha_factor(HE_TRIPLET_BINDING, gas)
+    success = _switch_on(neutral_he, 0.02) * line / (line + beta)
+    return success * alpha, success * 3 * beta * boltzmann_factor(HE_TRIPLET_S, gas)
+
+
+@inlined
+def helium_rates(gas: Gas, fit: Fit, neutral_he: float, neutral_h: float) -> tuple[float, float]:
+    """capture and ionise, in dx_He/dt = -capture x_e x_He + ionise (1 - x_He)."""
+    singlet = _singlet_rates(gas, fit, neutral_he, neutral_h)
+    triplet = _triplet_rates(gas, neutral_he, neutral_h)
+    scale = 1.0
+    if fit.correct_helium_rate:
+        scale += (_helium_rate_correction(gas) - 1) * _switch_on(neutral_he, 0.02)
+    capture = scale * (singlet[0] + triplet[0]) * gas.hydrogen_density
+    return capture, scale * (singlet[1] + triplet[1])

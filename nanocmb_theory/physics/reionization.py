@@ -1,0 +1,96 @@
+"""Reionisation: a tanh in (1 + z)^(3/2) (Lewis 2008, arXiv:0804.3865), or the user's history.
+
+Hydrogen and the first electron of helium ionise together; the second follows at z = 3.5.
+"""
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq
+
+from nanocmb_theory.errors import DomainError
+from nanocmb_theory.numerics.jit import Array, kernel
+from nanocmb_theory.parameters import Cosmology
+from nanocmb_theory.physics.recombination import Recombination
+from nanocmb_theory.physics.user_functions import tabulate
+
+HIGHEST_MIDPOINT = 50.0
+HISTORY_START = 100.0  # A user's history counts as zero above this redshift.
+WIDTHS_TO_START = 8
+HELIUM_MIDPOINT, HELIUM_WIDTH, HELIUM_START = 3.5, 0.4, 5.5
+# As in CAMB: a smaller optical depth means none, and an end of the search may miss by this much.
+LEAST_DEPTH, DEPTH_TOLERANCE = 0.001, 0.002
+
+
+@kernel
+def _tanh_fraction(z: Array, midpoint: float, width: float) -> Array:
+    fraction = np.zeros(z.size)
+    centre, scale = (1 + midpoint) ** 1.5, 1.5 * math.sqrt(1 + midpoint) * width
+    for i in range(z.size):
+        if z[i] < midpoint + WIDTHS_TO_START * width:
+            fraction[i] = 1 / (
+                1 + math.exp(2 * ((1 + z[i]) * math.sqrt(1 + z[i]) - centre) / scale)
+            )
+    return fraction
+
+
+def _second_helium(z: Array) -> Array:
+    return np.where(z < HELIUM_START, (1 + np.tanh((HELIUM_MIDPOINT - z) / HELIUM_WIDTH)) / 2, 0)
+
+
+@dataclass(frozen=True)
+class Reionization:
+    cosmology: Cosmology
+    recombination: Recombination
+    midpoint: float  # the redshift at which half of the hydrogen is ionised
+    depth: float  # the optical depth τ; zero if there is no reionisation
+
+    def x_e(self, z: Array) -> Array:
+        """Free electrons per hydrogen nucleus, recombination included, for a 1-D array."""
+        gas, start = self.recombination, 0.0
+        if self.depth == 0:
+            return gas.at(gas.x_e, 1 / (1 + z))
+        if self.cosmology.reionization_history is None:
+            start = self.midpoint + WIDTHS_TO_START * self.cosmology.deltazrei
+        residual = gas.at(gas.x_e, 1 / (1 + np.maximum(z, start)))
+        fraction = _ionised_fraction(self.cosmology, z, self.midpoint)
+        ratio = gas.helium_ratio
+        return residual + (1 + ratio - residual) * fraction + ratio * _second_helium(z)
+
+
+def _ionised_fraction(cosmology: Cosmology, z: Array, midpoint: float) -> Array:
+    if (history := cosmology.reionization_history) is None:
+        return _tanh_fraction(z, midpoint, cosmology.deltazrei)
+    fraction, late = np.zeros(z.size), z < HISTORY_START
+    fraction[late] = tabulate("reionization_history", history, z[late], 0, 1 + 1e-9)
+    return fraction
+
+
+def reionize(cosmology: Cosmology, gas: Recombination, z: Array, time_step: Array) -> Reionization:
+    """Find the midpoint from τ, or τ from the rest. `time_step` is dτ/d(index) at descending z."""
+    weights = gas.opacity_today * (1 + z) ** 2 * time_step
+    weights[-3:] *= [23 / 24, 7 / 6, 3 / 8]  # Gregory's end correction
+    from_helium = gas.helium_ratio * np.sum(weights * _second_helium(z))
+
+    @functools.cache
+    def depth(midpoint: float) -> float:
+        """Electrons left over from recombination do not count."""
+        ionised = np.sum(weights * _ionised_fraction(cosmology, z, midpoint))
+        return float((1 + gas.helium_ratio) * ionised + from_helium)
+
+    if cosmology.reionization_history is not None:
+        ever_reached = np.maximum.accumulate(_ionised_fraction(cosmology, z, 0.0))
+        return Reionization(cosmology, gas, float(np.interp(0.5, ever_reached, z)), depth(0.0))
+    if cosmology.zrei is not None:
+        return Reionization(cosmology, gas, cosmology.zrei, depth(cosmology.zrei))
+    if cosmology.tau < LEAST_DEPTH:
+        return Reionization(cosmology, gas, 0.0, 0.0)
+    reachable = min(max(cosmology.tau, depth(0.0)), depth(HIGHEST_MIDPOINT))
+    if abs(reachable - cosmology.tau) > DEPTH_TOLERANCE:
+        raise DomainError(
+            f"No reionisation redshift from 0 to {HIGHEST_MIDPOINT:g} gives tau = {cosmology.tau:g}."
+        )
+    midpoint = brentq(lambda trial: depth(trial) - reachable, 0.0, HIGHEST_MIDPOINT, xtol=1e-8)
+    return Reionization(cosmology, gas, midpoint, reachable)

@@ -1,0 +1,74 @@
+"""Opacity, optical depth and visibility against conformal time (Moss, nanoCMB, section 3.4)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nanocmb_theory.numerics.jit import Array
+from nanocmb_theory.numerics.tables import cumulative_from_end, interpolate
+from nanocmb_theory.parameters import Cosmology
+from nanocmb_theory.physics.background import Background, scale_factor
+from nanocmb_theory.physics.recombination import Recombination
+from nanocmb_theory.physics.reionization import Reionization, reionize
+
+TABLE_SIZE = 1536
+# No photon from behind this optical depth reaches us.
+OPAQUE = 200.0
+
+
+@dataclass(frozen=True)
+class Thermal:
+    """The ionisation history. Tables are even in √τ, from the big bang to today."""
+
+    background: Background
+    recombination: Recombination
+    reionization: Reionization
+    tau: Array  # Mpc
+    a: Array
+    electrons: Array  # x_e
+    depth: Array  # optical depth from τ to today
+    tau_star: float  # at z*
+
+    def transparency_at(self, tau: Array) -> Array:
+        """exp(-optical depth)."""
+        return np.exp(-np.clip(interpolate(self.tau, self.depth, tau), 0, OPAQUE))
+
+    def opacity_at(self, tau: Array) -> Array:
+        a = tau * self.background.a_over_time(tau)
+        return self.recombination.opacity_today * interpolate(self.tau, self.electrons, tau) / a**2
+
+    def x_e(self, z: ArrayLike) -> Array:
+        """Free electrons per hydrogen nucleus."""
+        a = scale_factor(z)
+        return self.reionization.x_e(1 / a.ravel() - 1).reshape(a.shape)
+
+    def gas_temperature(self, z: ArrayLike) -> Array:
+        """In K. Reionisation does not heat the gas."""
+        a, gas = scale_factor(z), self.recombination
+        return gas.at(gas.temperature * gas.a, a) / a
+
+    def opacity(self, z: ArrayLike) -> Array:
+        """Thomson scatterings per Mpc of conformal time (Moss, equation 9)."""
+        return self.recombination.opacity_today * self.x_e(z) / scale_factor(z) ** 2
+
+    def visibility(self, z: ArrayLike) -> Array:
+        """The probability of last scattering per Mpc of conformal time (Moss, equation 11)."""
+        return self.opacity(z) * self.transparency_at(self.background.conformal_time(z))
+
+
+def thermal_history(
+    cosmology: Cosmology, background: Background, gas: Recombination, accuracy: float
+) -> Thermal:
+    """Add reionisation, and integrate the optical depth."""
+    position, spacing = np.linspace(0, 1, round(TABLE_SIZE * accuracy), retstep=True)
+    tau = background.tau0 * np.maximum(position**2, 1e-16)
+    time_step = 2 * background.tau0 * position * spacing
+    a = np.minimum(tau * background.a_over_time(tau), 1.0)
+    z = 1 / a - 1
+    reionization = reionize(cosmology, gas, z, time_step)
+    electrons = reionization.x_e(z)
+    depth = cumulative_from_end(gas.opacity_today * electrons / a**2 * time_step)
+    depth[:8] = np.maximum(depth[:8], OPAQUE)  # The integral diverges at τ = 0.
+    tau_star = float(background.time_at(1 / (1 + gas.z_star)))
+    return Thermal(background, gas, reionization, tau, a, electrons, depth, tau_star)
