@@ -1,0 +1,201 @@
+"""The wavenumbers, times and multipoles that are sampled (Moss, nanoCMB, sections 6.2 to 7).
+
+Each grid equidistributes its error. For a rule of order p applied to a wave of amplitude A and
+frequency ω, that takes a node density of ω A^(1/p). The paper has p = 3; our splines have p = 8, so
+the densities follow the frequencies and care little for the amplitudes.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+
+from nanocmb_theory.numerics import splines
+from nanocmb_theory.numerics.jit import Array, Integers
+from nanocmb_theory.numerics.lanes import aligned_zeros, padded
+from nanocmb_theory.numerics.splines import Banded
+from nanocmb_theory.numerics.tables import fade, interpolate, node_count
+from nanocmb_theory.physics.perturbations.plan import reionization_event
+from nanocmb_theory.physics.thermal import Thermal
+from nanocmb_theory.precision import Precision
+
+# Used only to fix the number of nodes, which must not change with the cosmology.
+TYPICAL_TAU0_OVER_TAU_STAR = 50.0
+SMALLEST_K_TAU_STAR, LARGEST_K_TAU_STAR = 2e-3, 1e8
+SMALLEST_K_CHI = 0.1
+# Sources begin at this optical depth.
+FIRST_DEPTH = 16.0
+# In a closed space, eigenvalues β/√K are summed one by one at first, and integrated later.
+DISCRETE_FADE = (16.0, 40.0)
+
+
+def lowest_wavenumber2(curvature: float) -> float:
+    """k² = β² - K, where β starts from 0 if space is open and from 3√K if closed."""
+    return 8 * curvature if curvature > 0 else -curvature
+
+
+@dataclass(frozen=True)
+class Ruler:
+    """Nodes of a given density, and the fractional index of any point between them."""
+
+    nodes: Array
+    points: Array
+    count: Array
+
+    @classmethod
+    def of(cls, density: Callable[[Array], Array], low: float, high: float) -> "Ruler":
+        points, count = node_count(density, low, high)
+        return cls(interpolate(count, points, np.arange(int(count[-1]) + 1.0)), points, count)
+
+    def position(self, points: Array) -> Array:
+        return interpolate(self.points, self.count, points)
+
+
+@functools.lru_cache(maxsize=16)
+def scalar_ruler(precision: Precision, x_max: float, modes: int | None, spacing: str) -> Ruler:
+    """In y = k τ*, for sources that are projected up to kχ = x_max."""
+    visible = x_max / (TYPICAL_TAU0_OVER_TAU_STAR - 1)
+
+    def equidistributed(y: Array) -> Array:
+        # The quadrupole at reionisation rings as j_2(kτ), with τ about 20 τ*.
+        ringing = (1 + y * y) ** (-1 / 8) / (1 + (y / precision.reionization_reach) ** 4)
+        acoustic = 1 / (1 + (y / visible) ** 6)
+        return (
+            precision.reionization_density * ringing
+            + precision.acoustic_density * acoustic
+            + precision.log_density / (1 + y)
+        )
+
+    shape = equidistributed if spacing == "equidistributed" else np.reciprocal
+    target = modes or node_count(equidistributed, SMALLEST_K_TAU_STAR, visible)[1][-1]
+    scale = target / node_count(shape, SMALLEST_K_TAU_STAR, visible)[1][-1]
+    return Ruler.of(lambda y: scale * shape(y), SMALLEST_K_TAU_STAR, LARGEST_K_TAU_STAR)
+
+
+@dataclass(frozen=True)
+class SourceWavenumbers:
+    """The coarse grid, on which modes are evolved."""
+
+    k: Array  # 1/Mpc, a whole number of groups
+    ruler: Ruler
+    tau_star: float
+    lowest2: float
+
+    @classmethod
+    def reaching(cls, kmax: float, ruler: Ruler, thermal: Thermal) -> "SourceWavenumbers":
+        lowest2 = lowest_wavenumber2(thermal.background.curvature)
+        count = padded(int(np.searchsorted(ruler.nodes, kmax * thermal.tau_star)) + 1)
+        k = aligned_zeros(count)
+        k[:] = np.sqrt((ruler.nodes[:count] / thermal.tau_star) ** 2 + lowest2)
+        return cls(k, ruler, thermal.tau_star, lowest2)
+
+    def coefficients(self, values: Array) -> Array:
+        """Of the spline through `values[k, ...]`."""
+        return splines.coefficient_matrix(self.k.size) @ values
+
+    def evaluation(self, k: Array) -> Banded:
+        """The matrix that takes `coefficients` to values at k. The last value holds beyond."""
+        y = self.tau_star * np.sqrt(np.maximum(k * k - self.lowest2, 0))
+        y = np.clip(y, self.ruler.nodes[0], self.ruler.nodes[self.k.size - 1])
+        return splines.evaluation_matrix(self.ruler.position(y), self.k.size)
+
+
+@dataclass(frozen=True)
+class Times:
+    """Midpoint nodes for the line-of-sight integral, in Mpc."""
+
+    tau: Array
+    weight: Array
+    coarseness: Array  # the spacing if reionisation had no extra nodes; it only grows
+    chi: Array
+
+
+def source_times(thermal: Thermal, x_max: float, precision: Precision) -> Times:
+    """Dense at last scattering, then wider and wider, with extra nodes for reionisation."""
+    tau_star, tau0, growth = thermal.tau_star, thermal.tau[-1], precision.step_growth
+    finest = precision.visibility_step * min(1, 6000 * precision.reach / 3500 / x_max)
+    event = reionization_event(thermal, precision.steps_per_reionization)
+    extra = event.width / event.step / 2
+
+    def early_count(t: Array) -> Array:
+        return np.arcsinh((t - 1) * growth / finest) / growth
+
+    first = float(interpolate(-thermal.depth[8:], thermal.tau[8:], -FIRST_DEPTH))
+    tau = np.concatenate([[first], thermal.tau[thermal.tau > first * 1.001]])
+    count = early_count(tau / tau_star) + tau / (precision.late_step * tau0)
+    count += extra * np.arctan((tau - event.centre) / event.width)
+    typical = np.ptp(early_count(np.array([0.8, TYPICAL_TAU0_OVER_TAU_STAR])))
+    nodes = round(typical + 1 / precision.late_step + extra * math.pi)
+    spacing = (count[-1] - count[0]) / nodes
+    tau = interpolate(count, tau, count[0] + spacing * (np.arange(nodes) + 0.5))
+    smooth = 1 / np.hypot(finest * tau_star, growth * (tau - tau_star)) + 1 / (
+        precision.late_step * tau0
+    )
+    bump = extra * event.width / (event.width**2 + (tau - event.centre) ** 2)
+    coarseness = np.minimum.accumulate((spacing / smooth)[::-1])[::-1].copy()
+    return Times(tau, spacing / (smooth + bump), coarseness, tau0 - tau)
+
+
+@functools.lru_cache(maxsize=16)
+def _fine_nodes(precision: Precision, x_max: float) -> tuple[Array, Array]:
+    """x = βχ and dx. Δ_ℓ² holds no period shorter than π, so any even spacing below π is exact."""
+
+    def density(x: Array) -> Array:
+        return 1 / precision.fine_step + precision.fine_log_density / x
+
+    x = Ruler.of(density, SMALLEST_K_CHI, x_max).nodes
+    return x, 1 / density(x)
+
+
+@dataclass(frozen=True)
+class FineWavenumbers:
+    """The grid of the integral that gives C_ℓ."""
+
+    k: Array  # 1/Mpc
+    beta: Array  # √(k² + K)
+    weight: Array  # d ln k
+
+
+def fine_wavenumbers(
+    chi: float, curvature: float, x_max: float, precision: Precision
+) -> FineWavenumbers:
+    x, dx = _fine_nodes(precision, x_max)
+    beta, dbeta = x / chi, dx / chi
+    if curvature > 0:
+        unit = math.sqrt(curvature)
+        whole = np.arange(3, DISCRETE_FADE[1])
+        keep = beta > DISCRETE_FADE[0] * unit
+        dbeta = (dbeta * (1 - fade(beta / unit, *DISCRETE_FADE)))[keep]
+        dbeta = np.concatenate([unit * fade(whole, *DISCRETE_FADE), dbeta])
+        beta = np.concatenate([unit * whole, beta[keep]])
+        order = np.argsort(beta)
+        beta, dbeta = beta[order], dbeta[order]
+    k2 = beta * beta - curvature
+    return FineWavenumbers(np.sqrt(k2), beta, beta * dbeta / k2)
+
+
+@dataclass(frozen=True)
+class Multipoles:
+    ell: Integers  # where transfer functions are computed
+    to_every_ell: Banded  # from values at those to every ℓ from 2 to the last
+
+
+@functools.lru_cache(maxsize=8)
+def multipoles(top: int, precision: Precision, boost: float) -> Multipoles:
+    """Every low ℓ, then ever sparser up to a sixth of an acoustic period, to `top` or just past."""
+
+    def density(ell: Array) -> Array:
+        low = precision.multipole_log_density / (ell * (1 + ell / 150))
+        return boost * (1 / precision.multipole_step + low)
+
+    nodes = [2]
+    while nodes[-1] < top:
+        nodes.append(nodes[-1] + max(1, round(1 / float(density(np.array(nodes[-1]))))))
+    ell, every = np.array(nodes), np.arange(2, nodes[-1] + 1)
+    if ell.size == every.size:
+        return Multipoles(ell, Banded(ell - 2, np.ones((ell.size, 1))))
+    spline = make_interp_spline(ell, np.eye(ell.size), k=splines.DEGREE)
+    return Multipoles(ell, Banded.from_dense(spline(every), splines.REACH))

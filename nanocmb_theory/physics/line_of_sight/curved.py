@@ -1,0 +1,110 @@
+"""Projection in curved space, where the radial functions cannot be tabulated once and for all.
+
+They are made on the spot by recurrence in ℓ, for eight times at once. The method is exact for any
+curvature, zero included, and so also serves as the check on `flat`.
+"""
+
+import math
+
+import numpy as np
+
+from nanocmb_theory.numerics.bessel import cot_k, last_stable_multipole, sin_k
+from nanocmb_theory.numerics.jit import Array, Array32, Integers, inlined, kernel
+from nanocmb_theory.numerics.lanes import (
+    WIDTH,
+    aligned_zeros,
+    as_rows,
+    choose,
+    filled,
+    lane_sum,
+    rows_from,
+)
+from nanocmb_theory.physics.line_of_sight.sampling import FineSources, sample
+from nanocmb_theory.physics.perturbations.sources import CHANNELS, LENS, SCALAR, TENSOR, VECTOR
+
+# Rows of the working array. Each holds one value for each time.
+COT, LAST_ELL, OLDER, NEWER, ON_VALUE, ON_SLOPE, ON_E, ON_LENS, WORK_ROWS = range(9)
+
+
+@inlined
+def _start(work: Array, sources: FineSources, index: int, s: Array32, curvature: float) -> int:
+    """Set up Φ_0, Φ_1 and the sources. Returns the highest ℓ that any time reaches."""
+    k, beta, highest = sources.k[index], sources.beta[index], 0.0
+    work[:] = 0.0
+    for j in range(sources.counts[index]):
+        chi = sources.chi[j]
+        radius, cot = sin_k(curvature, chi), cot_k(curvature, chi)
+        work[COT, j] = cot
+        work[LAST_ELL, j] = last_stable_multipole(beta * radius, cot * radius)
+        highest = max(highest, work[LAST_ELL, j])
+        work[OLDER, j] = math.sin(beta * chi) / (beta * radius)
+        work[NEWER, j] = (work[OLDER, j] * cot - math.cos(beta * chi) / radius) / k
+        # Φ'' = -2 cot Φ' + (ℓ(ℓ + 1)/sin² - k²) Φ
+        work[ON_VALUE, j] = s[SCALAR, j] - k * k * s[TENSOR, j]
+        work[ON_SLOPE, j] = s[VECTOR, j] - 2 * cot * s[TENSOR, j]
+        work[ON_E, j], work[ON_LENS, j] = s[TENSOR, j] / radius**2, s[LENS, j]
+    if curvature > 0:
+        highest = min(highest, beta / math.sqrt(curvature) - 0.5)
+    return int(highest)
+
+
+@inlined
+def _sums(
+    work: Array, blocks: int, ell: int, coupling: float, newer_row: int
+) -> tuple[float, float, float]:
+    """Δ_T, Δ_E and Δ_φ at one ℓ, with Φ'_ℓ = coupling Φ_(ℓ-1) - (ℓ + 1) cot Φ_ℓ."""
+    rows, stride = as_rows(work), work.shape[1] // WIDTH
+    temperature = polarization = lens = filled(rows[0], 0.0)
+    for block in range(blocks):
+        at = rows_from(rows, block)
+        value = choose(at[LAST_ELL * stride], ell, 0.0, at[newer_row * stride])
+        below = choose(at[LAST_ELL * stride], ell, 0.0, at[(OLDER + NEWER - newer_row) * stride])
+        slope = coupling * below - (ell + 1) * at[COT * stride] * value
+        temperature += at[ON_VALUE * stride] * value + at[ON_SLOPE * stride] * slope
+        polarization += at[ON_E * stride] * value
+        lens += at[ON_LENS * stride] * value
+    e = lane_sum(polarization)
+    return lane_sum(temperature) + ell * (ell + 1) * e, e, lane_sum(lens)
+
+
+@kernel
+def _project(
+    sources: FineSources,
+    wanted: Integers,
+    curvature: float,
+    span: tuple[int, int],
+    s: Array32,
+    work: Array,
+    result: Array32,
+) -> None:
+    rows, stride = as_rows(work), work.shape[1] // WIDTH
+    couplings, inverses = np.empty(wanted[-1] + 1), np.empty(wanted[-1] + 1)
+    for index in range(span[0], span[1]):
+        sample(sources, index, CHANNELS, s)
+        highest = min(_start(work, sources, index, s, curvature), wanted[-1])
+        blocks, beta2 = (sources.counts[index] + WIDTH - 1) // WIDTH, sources.beta[index] ** 2
+        for ell in range(highest + 1):
+            couplings[ell] = math.sqrt(beta2 - curvature * ell * ell)
+            inverses[ell] = 1 / couplings[ell]
+        newer_row, column = NEWER, 0
+        for ell in range(2, highest + 1):
+            newer_row = OLDER + NEWER - newer_row
+            cot, newer = rows_from(rows, COT * stride), rows_from(rows, newer_row * stride)
+            last = rows_from(rows, (OLDER + NEWER - newer_row) * stride)
+            up, back = (2 * ell - 1) * inverses[ell], couplings[ell - 1] * inverses[ell]
+            for block in range(blocks):
+                newer[block] = up * cot[block] * last[block] - back * newer[block]
+            if ell == wanted[column]:
+                sums = _sums(work, blocks, ell, couplings[ell], newer_row)
+                for output in range(3):
+                    result[output, index, column] = sums[output]
+                column += 1
+
+
+def project(
+    sources: FineSources, ell: Integers, curvature: float, result: Array32, span: tuple[int, int]
+) -> None:
+    """Fill `result[T or E or φ, k, ℓ]`, which starts as zeros, for a range of k."""
+    sampled = aligned_zeros(sources.coefficients.shape[1:], np.float32)
+    work = aligned_zeros((WORK_ROWS, sampled.shape[1]))
+    _project(sources, ell, curvature, span, sampled, work, result)

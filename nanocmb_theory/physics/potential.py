@@ -1,0 +1,78 @@
+"""The lensing potential on small scales, in Limber's approximation (LoVerde & Afshordi 2008).
+
+    C_L = 2π² ∫ dχ W(χ)² P(k) Φ(k, τ)² / (β k² D(χ)²),   β = (L + 1/2) / D(χ)
+
+W is the lensing kernel and D the transverse distance. Long waves are projected exactly instead;
+the two parts share each k by a smooth window, so there is no seam in L.
+"""
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from nanocmb_theory.numerics.jit import Array, Integers, kernel
+from nanocmb_theory.numerics.tables import cubic_stencil
+from nanocmb_theory.physics.line_of_sight.transfers import exact_lensing_share
+from nanocmb_theory.physics.matter import Matter
+from nanocmb_theory.physics.perturbations.sources import lensing_kernel
+from nanocmb_theory.physics.thermal import Thermal
+
+_gauss_legendre = functools.lru_cache(maxsize=8)(np.polynomial.legendre.leggauss)
+
+
+@dataclass(frozen=True)
+class Limber:
+    """What does not depend on the primordial spectrum."""
+
+    tau: Array  # Mpc
+    k: Array  # 1/Mpc, even in ln k
+    exact_share: Array  # [k]
+    auto: Array  # [time, k]: (k² W Φ)²
+    cross: Array  # [time, k]: k⁴ W Φ times the integrated Sachs-Wolfe source
+    position: Array  # [L, time]: where the integral meets `k`, as a fractional index
+    weight: Array  # [L, time]
+
+
+def prepare_limber(matter: Matter, thermal: Thermal, ell: Integers, k: Array, nodes: int) -> Limber:
+    background, source = thermal.background, thermal.tau[-1] - thermal.tau_star
+    x, dx = _gauss_legendre(nodes)
+    chi, dchi = source * (1 + x) / 2, source * dx / 2
+    tau, distance = thermal.tau[-1] - chi, background.transverse(chi)
+    beta = (ell[:, None] + 0.5) / distance
+    k2 = np.maximum(beta * beta - background.curvature, k[0] ** 2)
+    lens, evaluation = lensing_kernel(thermal, chi)[:, None], matter.wavenumbers.evaluation(k)
+    deflection = lens * matter.at_times("Weyl", tau, k, evaluation)
+    rate = matter.at_times("Weyl_rate", tau, k, evaluation)
+    return Limber(
+        tau,
+        k,
+        exact_lensing_share(k, matter.times.coarseness[-1]),
+        deflection**2,
+        deflection * rate * (2 * thermal.transparency_at(tau)[:, None]),
+        np.log(k2 / k[0] ** 2) / (2 * math.log(k[1] / k[0])),
+        2 * math.pi**2 * dchi / (distance**2 * beta * k2 * k2 * k2),
+    )
+
+
+@kernel
+def _integrate(table: Array, position: Array, weight: Array) -> Array:
+    """Past the last k, each time keeps its last value."""
+    result, last = np.zeros(len(position)), table.shape[1] - 1
+    for i in range(len(position)):
+        for j in range(len(table)):
+            n, w = cubic_stencil(min(position[i, j], last), last + 1)
+            value = w[0] * table[j, n] + w[1] * table[j, n + 1]
+            result[i] += weight[i, j] * (value + w[2] * table[j, n + 2] + w[3] * table[j, n + 3])
+    return result
+
+
+def limber_spectra(limber: Limber, power: Array, boost: Array | float) -> tuple[Array, Array]:
+    """C_L^φφ and C_L^Tφ, less their exact part. `boost[time, k]` is P_nonlinear / P_linear."""
+    auto = np.ascontiguousarray(limber.auto * (power * (boost - limber.exact_share)))
+    cross = np.ascontiguousarray(limber.cross * (power * (np.sqrt(boost) - limber.exact_share)))
+    return (
+        _integrate(auto, limber.position, limber.weight),
+        _integrate(cross, limber.position, limber.weight),
+    )

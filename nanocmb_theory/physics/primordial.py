@@ -1,0 +1,44 @@
+"""The primordial spectra, dimensionless, as functions of k in 1/Mpc (Planck 2018 X, section 2)."""
+
+import numpy as np
+
+from nanocmb_theory.errors import DomainError
+from nanocmb_theory.numerics.jit import Array
+from nanocmb_theory.parameters import Primordial
+from nanocmb_theory.physics.user_functions import tabulate
+
+# Linear theory ends at a primordial power of 1.
+HIGHEST_POWER = 1.0
+
+
+def _running_power(amplitude: float, slopes: tuple[float, float, float], ratio: Array) -> Array:
+    x = np.log(ratio)
+    exponent = x * (slopes[0] + x * (slopes[1] / 2 + x * slopes[2] / 6))
+    if exponent.max(initial=0.0) > -np.log(amplitude / HIGHEST_POWER):
+        raise DomainError("The tilt and running make the primordial spectrum exceed 1.")
+    return amplitude * np.exp(exponent)
+
+
+def scalar_power(primordial: Primordial, k: Array) -> Array:
+    """Of the comoving curvature perturbation."""
+    if primordial.primordial_power is not None:
+        return tabulate("primordial_power", primordial.primordial_power, k, 0, HIGHEST_POWER)
+    slopes = primordial.ns - 1, primordial.nrun, primordial.nrunrun
+    return _running_power(primordial.As, slopes, k / primordial.pivot_scalar)
+
+
+def has_tensors(primordial: Primordial) -> bool:
+    return primordial.r > 0 or primordial.tensor_power is not None
+
+
+def tensor_power(primordial: Primordial, k: Array) -> Array:
+    """Of gravitational waves. r is its ratio to the scalar spectrum at the tensor pivot."""
+    if primordial.tensor_power is not None:
+        return tabulate("tensor_power", primordial.tensor_power, k, 0, HIGHEST_POWER)
+    if primordial.nt is None:  # Single-field slow roll, to second order.
+        eighth = primordial.r / 8
+        slopes = -eighth * (2 - primordial.ns - eighth), eighth * (eighth + primordial.ns - 1), 0.0
+    else:
+        slopes = primordial.nt, primordial.ntrun, 0.0
+    amplitude = primordial.r * scalar_power(primordial, np.array([primordial.pivot_tensor]))[0]
+    return _running_power(amplitude, slopes, k / primordial.pivot_tensor)

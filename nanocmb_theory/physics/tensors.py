@@ -1,0 +1,118 @@
+"""The imprint of gravitational waves (Zaldarriaga & Seljak 1997, equations 28 to 30).
+
+With x = kχ, S_T = -h' exp(-κ) + gΨ and S_P = -gΨ, the three transfer functions integrate
+
+    T: S_T j/x²      E: S_P (j'' + 4j'/x + 2j/x² - j)      B: S_P (2j' + 4j/x)
+"""
+
+import functools
+
+import numpy as np
+
+from nanocmb_theory.numerics.bessel import BesselTable, bessel_table
+from nanocmb_theory.numerics.jit import Array, Array32, kernel
+from nanocmb_theory.numerics.lanes import WIDTH, WIDTH32, aligned_zeros, as_rows, padded, rows_from
+from nanocmb_theory.numerics.splines import basis, basis_table
+from nanocmb_theory.numerics.tables import fade
+from nanocmb_theory.physics import grids
+from nanocmb_theory.physics.line_of_sight import flat
+from nanocmb_theory.physics.line_of_sight.sampling import FineSources, fine_sources, sample
+from nanocmb_theory.physics.line_of_sight.transfers import Transfers, project_in_parts
+from nanocmb_theory.physics.perturbations import gravitational_waves as waves
+from nanocmb_theory.physics.perturbations.epoch import Universe
+from nanocmb_theory.physics.perturbations.plan import make_plans
+from nanocmb_theory.physics.spectra import Spectra, at_every_multipole, products, spin_factor
+from nanocmb_theory.physics.thermal import Thermal
+from nanocmb_theory.precision import Precision
+
+
+@functools.lru_cache(maxsize=8)
+def _ruler(precision: Precision) -> grids.Ruler:
+    """In y = kτ*. The sources ring as cos(kτ) until they fade, or until today."""
+
+    def density(y: Array) -> Array:
+        earliest = precision.tensor_phase / grids.TYPICAL_TAU0_OVER_TAU_STAR
+        return precision.tensor_density * (1.5 + precision.tensor_phase / (y + earliest))
+
+    return grids.Ruler.of(density, grids.SMALLEST_K_TAU_STAR, 2e3)
+
+
+def _sources(
+    universe: Universe,
+    thermal: Thermal,
+    times: grids.Times,
+    k: Array,
+    precision: Precision,
+    threads: int,
+) -> Array32:
+    """S_T and S_P as [k, channel, time], faded out once the wave has decayed."""
+    plans = make_plans(thermal, k, np.inf, precision)
+    stops = thermal.tau_star + precision.tensor_phase / k[::WIDTH]
+    fields = waves.evolve(universe, k, plans, stops, times.tau, threads).transpose(0, 2, 1)
+    phase = np.outer(k, times.tau - thermal.tau_star) / precision.tensor_phase
+    weight = times.weight * thermal.transparency_at(times.tau) * fade(phase, 0.5, 1.0)
+    scattered = thermal.opacity_at(times.tau) * fields[waves.SCATTERED]
+    sources = aligned_zeros((k.size, 2, padded(times.tau.size, WIDTH32)), np.float32)
+    sources[:, 0, : times.tau.size] = weight * (scattered - fields[waves.REDSHIFTING])
+    sources[:, 1, : times.tau.size] = -weight * scattered
+    return sources
+
+
+@kernel
+def _project(
+    sources: FineSources,
+    table: BesselTable,
+    bases: Array,
+    span: tuple[int, int],
+    s: Array32,
+    weights: Array,
+    result: Array32,
+) -> None:
+    polynomials, single = as_rows(bases), np.empty(weights.shape[1], np.float32)
+    for index in range(span[0], span[1]):
+        sample(sources, index, 2, s)
+        for j in range(sources.counts[index]):
+            x = sources.k[index] * sources.chi[j]
+            row = int(x / table.spacing)
+            u = x / table.spacing - row
+            value, slope = basis(polynomials, u, 0), basis(polynomials, u, 1) / table.spacing
+            bend = basis(polynomials, u, 2) / table.spacing**2
+            flat.add_at(weights, 0, row, s[0, j] / (x * x) * value)
+            flat.add_at(weights, 1, row, s[1, j] * (bend + 4 / x * slope + (2 / x**2 - 1) * value))
+            flat.add_at(weights, 2, row, s[1, j] * (2 * slope + 4 / x * value))
+        rows = flat.rows_touched(sources, index, table)
+        for output in range(flat.OUTPUTS):
+            out = rows_from(
+                as_rows(result), (output * result.shape[1] + index) * table.first_row.size
+            )
+            flat.multiply(table, weights, output, rows, single, out)
+
+
+def tensor_transfers(
+    universe: Universe,
+    thermal: Thermal,
+    times: grids.Times,
+    multipoles: grids.Multipoles,
+    precision: Precision,
+    threads: int,
+) -> Transfers:
+    x_max = multipoles.ell[-1] + precision.reach / 2
+    fine = grids.fine_wavenumbers(times.chi[0], 0.0, x_max, precision)
+    coarse = grids.SourceWavenumbers.reaching(fine.k[-1], _ruler(precision), thermal)
+    sources = _sources(universe, thermal, times, coarse.k, precision, threads)
+    sampled = fine_sources(sources, coarse, fine, times)
+    table = bessel_table(tuple(multipoles.ell.tolist()), x_max, precision.bessel_step)
+
+    def project(result: Array32, span: tuple[int, int]) -> None:
+        _project(sampled, table, basis_table(), span, *flat.workspace(sampled, table), result)
+
+    return project_in_parts(project, multipoles, fine, threads)
+
+
+def tensor_spectra(transfers: Transfers, power: Array, microkelvin: float) -> Spectra:
+    """C_ℓ = (π/4) ∫ d ln k P_t Δ². The sign of E is turned to match that of the scalars."""
+    spin, scale = spin_factor(transfers.ell), microkelvin**2 / 16
+    tt, ee, te = scale * products(transfers, 0, 1, power)
+    bb, zero = scale * products(transfers, 1, 2, power)[1], np.zeros_like(tt)
+    sampled = Spectra(tt * spin**2, ee, bb, -te * spin, zero, zero, zero)
+    return at_every_multipole(transfers.multipoles, sampled)

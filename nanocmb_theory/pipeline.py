@@ -1,0 +1,213 @@
+"""The slow half of the calculation: every stage that does not depend on the primordial spectrum.
+
+    background → recombination → reionisation → grids → perturbations → transfer functions
+
+Each stage is computed when first asked for, and then kept.
+"""
+
+import functools
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from nanocmb_theory.constants import DENSITY_UNIT
+from nanocmb_theory.errors import InputError
+from nanocmb_theory.numerics.jit import Array
+from nanocmb_theory.numerics.splines import Banded, cubic_matrix
+from nanocmb_theory.numerics.threads import default_threads
+from nanocmb_theory.parameters import Cosmology, Settings
+from nanocmb_theory.physics import grids, nonlinear, potential, tensors
+from nanocmb_theory.physics.background import (
+    Background,
+    Contents,
+    fitted_last_scattering,
+    match_angle,
+)
+from nanocmb_theory.physics.line_of_sight.sampling import fine_sources
+from nanocmb_theory.physics.line_of_sight.transfers import Transfers, scalar_transfers
+from nanocmb_theory.physics.matter import Matter
+from nanocmb_theory.physics.perturbations.epoch import Universe, tabulate_universe
+from nanocmb_theory.physics.perturbations.evolve import evolve
+from nanocmb_theory.physics.perturbations.plan import make_plans
+from nanocmb_theory.physics.perturbations.sources import scalar_sources
+from nanocmb_theory.physics.perturbations.state import SOURCE_FIELDS
+from nanocmb_theory.physics.recombination import Recombination, recombine
+from nanocmb_theory.physics.thermal import Thermal, thermal_history
+from nanocmb_theory.precision import Precision, precision_for
+
+# Lensing brings power from ℓ ~ 2000 down to every scale, so a lower lmax saves nothing.
+LEAST_LMAX = 2500
+# The lensing potential is non-linear from here on, as in CAMB.
+NONLINEAR_REDSHIFT = 9.99
+
+
+@dataclass(frozen=True)
+class HaloInputs:
+    """A non-linear model, ready for a primordial spectrum."""
+
+    prepared: nonlinear.Prepared
+    k: Array
+    transfer2: Array  # [z, k]: the square of δ_tot per unit curvature
+
+
+@dataclass(frozen=True)
+class Pipeline:
+    cosmology: Cosmology
+    settings: Settings
+    _halo_inputs: dict[tuple[float, ...], HaloInputs] = field(default_factory=dict, repr=False)
+
+    @cached_property
+    def precision(self) -> Precision:
+        return precision_for(self.settings.accuracy)
+
+    @cached_property
+    def threads(self) -> int:
+        return self.settings.threads or default_threads()
+
+    @cached_property
+    def background(self) -> Background:
+        cosmology, limits = self.cosmology, self.cosmology.theta_H0_range
+        background = Background(Contents.of(cosmology), cosmology.H0)
+        if cosmology.cosmomc_theta is not None:
+            background = match_angle(background, cosmology.cosmomc_theta, limits, None)
+        elif cosmology.thetastar is not None:
+            # z* hardly depends on H0, so two rounds settle it to 1e-9.
+            z_star = fitted_last_scattering(background.contents)
+            wide = limits[0] / 2, limits[1] * 2
+            for h0_range in (wide, wide):
+                background = match_angle(background, cosmology.thetastar, h0_range, z_star)
+                background.check()
+                z_star = recombine(cosmology, background, self.settings.accuracy).z_star
+            background = match_angle(background, cosmology.thetastar, limits, z_star)
+        background.check()
+        return background
+
+    @cached_property
+    def recombination(self) -> Recombination:
+        return recombine(self.cosmology, self.background, self.settings.accuracy)
+
+    @cached_property
+    def thermal(self) -> Thermal:
+        accuracy = self.settings.accuracy
+        return thermal_history(self.cosmology, self.background, self.recombination, accuracy)
+
+    @cached_property
+    def universe(self) -> Universe:
+        return tabulate_universe(self.thermal, self.precision.momenta)
+
+    @cached_property
+    def _lmax(self) -> int:
+        return max(self.settings.lmax, LEAST_LMAX)
+
+    @cached_property
+    def multipoles(self) -> grids.Multipoles:
+        top = round(self._lmax + self.precision.lensing_margin)
+        return grids.multipoles(top, self.precision, self.settings.lSampleBoost)
+
+    @cached_property
+    def x_max(self) -> float:
+        """The largest kχ that is projected."""
+        return self._lmax + self.precision.reach * math.sqrt(self._lmax / LEAST_LMAX)
+
+    @cached_property
+    def kmax(self) -> float:
+        """Of the matter power spectrum, in 1/Mpc."""
+        return max(self.settings.kmax, self.precision.lensing_kmax * self._lmax / LEAST_LMAX)
+
+    @cached_property
+    def times(self) -> grids.Times:
+        return grids.source_times(self.thermal, self.x_max, self.precision)
+
+    @cached_property
+    def source_wavenumbers(self) -> grids.SourceWavenumbers:
+        settings = self.settings
+        ruler = grids.scalar_ruler(
+            self.precision, self.x_max, settings.source_modes, settings.source_spacing
+        )
+        kmax = max(self.matter_wavenumbers[-1], self.x_max / self.times.chi[0])
+        return grids.SourceWavenumbers.reaching(kmax, ruler, self.thermal)
+
+    @cached_property
+    def matter_wavenumbers(self) -> Array:
+        return nonlinear.wavenumbers(self.kmax, self.settings.accuracy)
+
+    @cached_property
+    def perturbations(self) -> Array:
+        """[field, time, k]."""
+        k, visible_k = self.source_wavenumbers.k, self.x_max / self.times.chi[0]
+        plans = make_plans(self.thermal, k, visible_k, self.precision)
+        return evolve(self.universe, k, plans, self.times.tau, SOURCE_FIELDS, self.threads)
+
+    @cached_property
+    def transfers(self) -> Transfers:
+        coarse, times, curvature = self.source_wavenumbers, self.times, self.background.curvature
+        sources = scalar_sources(self.perturbations, coarse.k, times, self.thermal, self.precision)
+        fine = grids.fine_wavenumbers(times.chi[0], curvature, self.x_max, self.precision)
+        sampled = fine_sources(sources, coarse, fine, times)
+        return scalar_transfers(
+            sampled, fine, self.multipoles, curvature, self.x_max, self.precision, self.threads
+        )
+
+    @cached_property
+    def tensor_transfers(self) -> Transfers:
+        if self.background.curvature:
+            raise InputError("Tensor modes (r) are not supported together with curvature (omk).")
+        top = max(self.settings.max_l_tensor, 100)
+        multipoles = grids.multipoles(top, self.precision, 2 * self.settings.lSampleBoost)
+        return tensors.tensor_transfers(
+            self.universe, self.thermal, self.times, multipoles, self.precision, self.threads
+        )
+
+    @cached_property
+    def matter(self) -> Matter:
+        return Matter(self.background, self.source_wavenumbers, self.times, self.perturbations)
+
+    @cached_property
+    def limber(self) -> potential.Limber:
+        ell, nodes = self.multipoles.ell, self.precision.limber_nodes
+        return potential.prepare_limber(
+            self.matter, self.thermal, ell, self.matter_wavenumbers, nodes
+        )
+
+    @cached_property
+    def lensing_redshifts(self) -> tuple[tuple[float, ...], Banded]:
+        """Where to find the non-linear ratio, and the matrix from its excess to Limber's times."""
+        a = _lensing_scale_factors(self.precision.nonlinear_redshifts)
+        wanted = self.limber.tau * self.background.a_over_time(self.limber.tau)
+        first, weights = cubic_matrix(-a, -np.maximum(wanted, a[-1]))
+        # Before the last node, the excess grows as in second-order perturbation theory.
+        weights *= np.minimum(wanted / a[-1], 1)[:, None] ** 2
+        return tuple((1 / a - 1).tolist()), Banded(first, weights)
+
+    def halo_inputs(self, z: tuple[float, ...]) -> HaloInputs:
+        """For ascending redshifts that start at zero."""
+        if z not in self._halo_inputs:
+            background, k, redshifts = self.background, self.matter_wavenumbers, np.array(z)
+            contents = background.contents
+            universe = nonlinear.HaloCosmology(
+                h=background.H0 / 100,
+                ombh2=self.cosmology.ombh2,
+                omch2=self.cosmology.omch2,
+                omnuh2=contents.rho_massive / DENSITY_UNIT,
+                omk=contents.omk,
+                omega_de=background.rho_dark_energy / background.rho_critical,
+                tcmb=self.cosmology.TCMB,
+                massive_count=sum(state.number for state in contents.massive),
+                w=contents.dark_energy.w,
+                wa=contents.dark_energy.wa,
+            )
+            model, accuracy = self.settings.halofit_version, self.settings.accuracy
+            self._halo_inputs[z] = HaloInputs(
+                nonlinear.prepare(model, universe, redshifts, k, accuracy),
+                k,
+                self.matter.transfer("delta_tot", redshifts, k) ** 2,
+            )
+        return self._halo_inputs[z]
+
+
+@functools.lru_cache(maxsize=8)
+def _lensing_scale_factors(count: int) -> Array:
+    """Descending from 1, and even in √a, which is nearly even in time."""
+    return np.linspace(1, (1 + NONLINEAR_REDSHIFT) ** -0.5, count) ** 2

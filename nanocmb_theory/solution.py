@@ -1,0 +1,218 @@
+"""The fast half of the calculation, and the solver's face to its users.
+
+primordial spectrum → non-linear ratio → lensing potential → spectra → lensing
+"""
+
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nanocmb_theory.derived import derive
+from nanocmb_theory.errors import InputError
+from nanocmb_theory.numerics.jit import Array
+from nanocmb_theory.numerics.lanes import aligned_zeros, padded
+from nanocmb_theory.numerics.tables import interpolate
+from nanocmb_theory.parameters import Primordial, checked, parse
+from nanocmb_theory.physics import (
+    lensing,
+    matter,
+    nonlinear,
+    potential,
+    primordial,
+    spectra,
+    tensors,
+)
+from nanocmb_theory.physics.background import Background, scale_factor
+from nanocmb_theory.physics.line_of_sight.transfers import Transfers, exact_lensing_share
+from nanocmb_theory.physics.perturbations.mode import Mode, single_mode
+from nanocmb_theory.physics.spectra import Spectra
+from nanocmb_theory.physics.thermal import Thermal
+from nanocmb_theory.pipeline import Pipeline
+
+TOTAL = ("delta_tot", "delta_tot")
+
+
+def solve(**parameters: Any) -> "Solution":
+    """Set up a cosmology. Keywords have CAMB's names and default to Planck 2018's values.
+
+    Inputs are checked at once, and each result is computed when first asked for:
+
+        solve(H0=70, ombh2=0.0224).lensed.tt
+    """
+    cosmology, spectrum, settings = parse(parameters)
+    return Solution(Pipeline(cosmology, settings), spectrum)
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Every stage of one cosmology. Make one with `solve`."""
+
+    _pipeline: Pipeline
+    _given: Primordial
+
+    @property
+    def background(self) -> Background:
+        """H(z), distances and times."""
+        return self._pipeline.background
+
+    @property
+    def thermal(self) -> Thermal:
+        """x_e(z), opacity and visibility."""
+        return self._pipeline.thermal
+
+    @property
+    def transfers(self) -> Transfers:
+        """The scalar Δ_ℓ(k)."""
+        return self._pipeline.transfers
+
+    def mode(self, k: float, tau: ArrayLike | None = None) -> Mode:
+        """The perturbations of wavenumber k in 1/Mpc, at conformal times in Mpc."""
+        slow = self._pipeline
+        return single_mode(k, tau, slow.universe, slow.thermal, slow.precision)
+
+    def derived(self, name: str) -> float:
+        """A derived parameter, under CAMB's name."""
+        if name == "sigma8":
+            return float(self.sigma8(0.0)[0])
+        if name == "As":
+            return float(
+                primordial.scalar_power(self._primordial, np.array([self._given.pivot_scalar]))[0]
+            )
+        return derive(self._pipeline, name)
+
+    @cached_property
+    def unlensed(self) -> Spectra:
+        """To lmax, tensors included."""
+        return self._with_tensors(self._scalars.up_to(self._pipeline.settings.lmax))
+
+    @cached_property
+    def lensed(self) -> Spectra:
+        """To lmax, tensors included."""
+        return self._with_tensors(self.lensed_scalar)
+
+    @cached_property
+    def lensed_scalar(self) -> Spectra:
+        """To lmax, without tensors."""
+        slow = self._pipeline
+        return lensing.lens(
+            self._scalars, slow.settings.lmax, slow.precision.lensing_angle, slow.threads
+        )
+
+    def matter_power(
+        self,
+        k: ArrayLike,
+        z: ArrayLike = 0.0,
+        nonlinear: bool = False,
+        pair: tuple[str, str] = TOTAL,
+    ) -> Array:
+        """P[z, k] in Mpc³ for k in 1/Mpc. Each of `pair` is delta_tot, delta_nonu or Weyl (k²Φ)."""
+        wavenumbers, redshifts = np.array(k, float, ndmin=1), _redshifts(z)
+        highest = self._pipeline.matter_wavenumbers[-1]
+        if not np.all((wavenumbers > 0) & (wavenumbers <= highest)):
+            raise InputError(
+                f"k must be above 0 and up to kmax = {highest:.3g} per Mpc. Raise kmax."
+            )
+        power = matter.dimensional(self._power_per_log(pair, redshifts, wavenumbers), wavenumbers)
+        if nonlinear:
+            nodes = np.union1d(redshifts, 0.0)
+            ratio = self._nonlinear_ratio(tuple(nodes.tolist()))[np.searchsorted(nodes, redshifts)]
+            log_k = np.log(self._pipeline.matter_wavenumbers)
+            wanted = np.maximum(np.log(wavenumbers), log_k[0])
+            power *= [interpolate(log_k, row, wanted) for row in ratio]
+        return _finite(power)
+
+    def sigma_R(
+        self, radius: ArrayLike, z: ArrayLike = 0.0, pair: tuple[str, str] = TOTAL
+    ) -> Array:
+        """[z, R]: the linear r.m.s. in spheres of radius R in Mpc."""
+        return _finite(np.sqrt(np.abs(self._variance(np.array(radius, float, ndmin=1), z, pair))))
+
+    def sigma8(self, z: ArrayLike = 0.0) -> Array:
+        """σ8 at each redshift."""
+        return self.sigma_R(800 / self.background.H0, z)[:, 0]
+
+    def fsigma8(self, z: ArrayLike = 0.0) -> Array:
+        """The velocity-density variance over σ8 (Planck 2015 XIII, equation 33)."""
+        radius = np.array([800 / self.background.H0])
+        return self._variance(radius, z, ("v_newtonian_cdm", "delta_tot"))[:, 0] / self.sigma8(z)
+
+    @cached_property
+    def _primordial(self) -> Primordial:
+        """With As set from σ8, if that was given."""
+        if self._given.sigma8 is None:
+            return self._given
+        trial = replace(self._given, sigma8=None)
+        ratio = self._given.sigma8 / Solution(self._pipeline, trial).derived("sigma8")
+        return replace(trial, As=checked("As", trial.As * ratio**2))
+
+    def _power_per_log(self, pair: tuple[str, str], z: Array, k: Array) -> Array:
+        transfers = {name: self._pipeline.matter.transfer(name, z, k) for name in set(pair)}
+        return (
+            primordial.scalar_power(self._primordial, k) * transfers[pair[0]] * transfers[pair[1]]
+        )
+
+    def _variance(self, radius: Array, z: ArrayLike, pair: tuple[str, str]) -> Array:
+        if not np.all((radius > 0) & np.isfinite(radius)):
+            raise InputError(f"Radii must be positive and finite, not {radius}.")
+        k = matter.variance_wavenumbers(self._pipeline.kmax)
+        power = self._power_per_log(pair, _redshifts(z), k)
+        return np.einsum("zk,rk->zr", power, matter.top_hat_weights(k, radius))
+
+    def _nonlinear_ratio(self, z: tuple[float, ...]) -> Array:
+        inputs = self._pipeline.halo_inputs(z)
+        power = matter.dimensional(primordial.scalar_power(self._primordial, inputs.k), inputs.k)
+        return nonlinear.power_ratio(inputs.prepared, power * inputs.transfer2, self._given.ns)
+
+    def _lensing_boost(self) -> Array | float:
+        """The non-linear ratio at the times and wavenumbers of Limber's integral."""
+        if self._pipeline.settings.lens_potential_accuracy == 0:
+            return 1.0
+        z, to_times = self._pipeline.lensing_redshifts
+        ratio = self._nonlinear_ratio(z)
+        excess = aligned_zeros((len(z), padded(ratio.shape[1])))
+        excess[:, : ratio.shape[1]] = ratio - 1
+        return np.maximum(1 + (to_times @ excess)[:, : ratio.shape[1]], 0)
+
+    @property
+    def _microkelvin(self) -> float:
+        return 1e6 * self._pipeline.cosmology.TCMB
+
+    @cached_property
+    def _scalars(self) -> Spectra:
+        """Unlensed, and well beyond lmax."""
+        slow, spectrum = self._pipeline, self._primordial
+        power = primordial.scalar_power(spectrum, slow.limber.k)
+        return spectra.scalar_spectra(
+            slow.transfers,
+            primordial.scalar_power(spectrum, slow.transfers.k),
+            exact_lensing_share(slow.transfers.k, slow.times.coarseness[-1]),
+            potential.limber_spectra(slow.limber, power, self._lensing_boost()),
+            self._microkelvin,
+            spectrum.Alens,
+        )
+
+    def _with_tensors(self, scalars: Spectra) -> Spectra:
+        if primordial.has_tensors(self._primordial):
+            transfers = self._pipeline.tensor_transfers
+            power = primordial.tensor_power(self._primordial, transfers.k)
+            waves = tensors.tensor_spectra(transfers, power, self._microkelvin)
+            waves = waves.up_to(self._pipeline.settings.max_l_tensor)
+            scalars = scalars.plus(tt=waves.tt, ee=waves.ee, bb=waves.bb, te=waves.te)
+        for field in fields(scalars):
+            _finite(getattr(scalars, field.name))
+        return scalars
+
+
+def _redshifts(z: ArrayLike) -> Array:
+    scale_factor(z)  # for its check
+    return np.array(z, float, ndmin=1)
+
+
+def _finite(values: Array) -> Array:
+    """Every allowed input should give finite results, so anything else is our fault."""
+    if not np.isfinite(values).all():
+        raise FloatingPointError("A result is not finite. This is a bug: please report the input.")
+    return values
