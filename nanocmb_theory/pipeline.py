@@ -58,6 +58,14 @@ class Pipeline:
     settings: Settings
     _halo_inputs: dict[tuple[float, ...], HaloInputs] = field(default_factory=dict, repr=False)
 
+    def run(self, perturbations: bool, spectra: bool, tensor_modes: bool) -> None:
+        """Compute now what would otherwise wait for the first primordial spectrum."""
+        stages = ["background"] + ["perturbations"] * perturbations
+        if spectra:
+            stages += ["transfers", "limber"] + ["tensor_transfers"] * tensor_modes
+        for stage in stages:
+            getattr(self, stage)
+
     @cached_property
     def precision(self) -> Precision:
         return precision_for(self.settings.accuracy)

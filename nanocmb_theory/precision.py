@@ -21,7 +21,7 @@ def _scaled(value: float, power: float) -> Any:
 class Precision:
     # Steps
     start_phase: float = _scaled(0.05, -1)  # kτ at the start
-    wave_step: float = _scaled(0.6, -1)  # k Δτ
+    wave_step: float = _scaled(0.42, -1)  # k Δτ
     matter_wave_step: float = _scaled(1.5, -1)  # the same, for modes that the CMB does not see
     log_step: float = _scaled(0.15, -1)  # Δτ / τ
     recombination_step: float = _scaled(0.025, -1)  # Δτ / τ*
@@ -29,18 +29,18 @@ class Precision:
 
     # Hierarchies
     photon_lmax: int = _scaled(10, 1)
-    polarization_lmax: int = _scaled(8, 1)
+    polarization_lmax: int = _scaled(11, 1)
     late_photon_lmax: int = _scaled(40, 1)  # for modes that are followed through reionisation
     late_polarization_lmax: int = _scaled(16, 1)
     neutrino_lmax: int = _scaled(20, 1)
-    massive_lmax: int = _scaled(10, 1)
+    massive_lmax: int = _scaled(20, 1)
     reduced_lmax: int = _scaled(6, 1)
     momenta: int = _scaled(3, 0.7)  # for each massive neutrino
     headroom: float = _scaled(5.0, 1)  # multipoles kept beyond ℓ = kτ
 
     # Switches
     tight_ratio: float = _scaled(0.2, -1)  # k / κ' below which photon hierarchies are short
-    split_mass: float = _scaled(0.1, -1)  # a m / T_ν at which neutrinos feel their mass...
+    split_mass: float = _scaled(0.04, -1)  # a m / T_ν at which neutrinos feel their mass...
     split_phase: float = _scaled(10.0, 1)  # ...times 1 + kτ / this
     reduction_phase: float = _scaled(80.0, 1)  # the least kτ for the subhorizon system
     decoupled_after: float = _scaled(2.5, 1)  # τ / τ* at which photons have left the baryons
@@ -71,7 +71,7 @@ class Precision:
     tensor_density: float = _scaled(0.6, 0.5)  # nodes per radian of their ringing in k
 
     # Lensing
-    lensing_margin: float = _scaled(1000.0, 0.7)  # unlensed multipoles beyond lmax
+    lensing_margin: float = _scaled(1500.0, 0.5)  # unlensed multipoles beyond lmax
     lensing_angle: float = _scaled(0.1, 1)  # radians, up to which correlations are lensed
     limber_nodes: int = _scaled(64, 1)
     nonlinear_redshifts: int = _scaled(10, 1)

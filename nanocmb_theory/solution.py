@@ -25,7 +25,7 @@ from nanocmb_theory.physics import (
     spectra,
     tensors,
 )
-from nanocmb_theory.physics.background import Background, scale_factor
+from nanocmb_theory.physics.background import Background
 from nanocmb_theory.physics.line_of_sight.transfers import Transfers, exact_lensing_share
 from nanocmb_theory.physics.perturbations.mode import Mode, single_mode
 from nanocmb_theory.physics.spectra import Spectra
@@ -109,7 +109,7 @@ class Solution:
         pair: tuple[str, str] = TOTAL,
     ) -> Array:
         """P[z, k] in Mpc³ for k in 1/Mpc. Each of `pair` is delta_tot, delta_nonu or Weyl (k²Φ)."""
-        wavenumbers, redshifts = np.array(k, float, ndmin=1), _redshifts(z)
+        wavenumbers, redshifts = np.array(k, float, ndmin=1), np.array(z, float, ndmin=1)
         highest = self._pipeline.matter_wavenumbers[-1]
         if not np.all((wavenumbers > 0) & (wavenumbers <= highest)):
             raise InputError(
@@ -158,7 +158,7 @@ class Solution:
         if not np.all((radius > 0) & np.isfinite(radius)):
             raise InputError(f"Radii must be positive and finite, not {radius}.")
         k = matter.variance_wavenumbers(self._pipeline.kmax)
-        power = self._power_per_log(pair, _redshifts(z), k)
+        power = self._power_per_log(pair, np.array(z, float, ndmin=1), k)
         return np.einsum("zk,rk->zr", power, matter.top_hat_weights(k, radius))
 
     def _nonlinear_ratio(self, z: tuple[float, ...]) -> Array:
@@ -168,7 +168,7 @@ class Solution:
 
     def _lensing_boost(self) -> Array | float:
         """The non-linear ratio at the times and wavenumbers of Limber's integral."""
-        if self._pipeline.settings.lens_potential_accuracy == 0:
+        if self._pipeline.settings.lens_potential_accuracy < 1:
             return 1.0
         z, to_times = self._pipeline.lensing_redshifts
         ratio = self._nonlinear_ratio(z)
@@ -204,11 +204,6 @@ class Solution:
         for field in fields(scalars):
             _finite(getattr(scalars, field.name))
         return scalars
-
-
-def _redshifts(z: ArrayLike) -> Array:
-    scale_factor(z)  # for its check
-    return np.array(z, float, ndmin=1)
 
 
 def _finite(values: Array) -> Array:

@@ -1,6 +1,7 @@
 """Matter and potential at any k and time after recombination, per unit primordial curvature."""
 
 import functools
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,14 @@ VARIABLES = ("delta_tot", "delta_nonu", "Weyl", "v_newtonian_cdm")
 HIGHEST_REDSHIFT = 300.0
 # k τ* near which the transfer function turns over.
 TURNOVER = 10.0
+
+
+def check_request(variables: Iterable[str], z: Array) -> None:
+    for variable in variables:
+        if variable not in VARIABLES:
+            raise InputError(f"No power spectrum of {variable}. Use {', '.join(VARIABLES)}.")
+    if not np.all((z >= 0) & (z <= HIGHEST_REDSHIFT)):
+        raise InputError(f"Redshifts of P(k) must be from 0 to {HIGHEST_REDSHIFT:g}, not {z}.")
 
 
 @dataclass(frozen=True)
@@ -63,10 +72,7 @@ class Matter:
 
     def transfer(self, variable: str, z: Array, k: Array) -> Array:
         """One of VARIABLES as [z, k], with k in 1/Mpc."""
-        if variable not in VARIABLES:
-            raise InputError(f"No power spectrum of {variable}. Use {', '.join(VARIABLES)}.")
-        if z.max() > HIGHEST_REDSHIFT:
-            raise InputError(f"z = {z.max():g} is past the limit for P(k), {HIGHEST_REDSHIFT:g}.")
+        check_request([variable], z)
         return self.at_times(variable, self.background.conformal_time(z), k)
 
 

@@ -1,0 +1,1 @@
+"""The parts of the Cobaya theory in `nanocmb_theory.theory`."""

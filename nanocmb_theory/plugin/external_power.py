@@ -1,0 +1,35 @@
+"""Primordial spectra that another Cobaya theory provides, for `external_primordial_pk`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from nanocmb_theory.errors import DomainError, InputError
+from nanocmb_theory.numerics.jit import Array
+from nanocmb_theory.parameters import UserFunction
+
+
+def spline_of(table: Mapping[str, Any]) -> UserFunction:
+    """From {kmin, kmax, Pk} even in ln k, or {k, Pk, log_regular: False}. End values hold beyond."""
+    regular = table.get("log_regular", True)
+    if missing := ({"kmin", "kmax", "Pk"} if regular else {"k", "Pk"}).difference(table):
+        raise InputError(f"The external primordial spectrum lacks {', '.join(sorted(missing))}.")
+    power = np.asarray(table["Pk"], float)
+    k = (
+        np.geomspace(table["kmin"], table["kmax"], power.size)
+        if regular
+        else np.asarray(table["k"])
+    )
+    if k.shape != power.shape or k.size < 2 or not (k[0] > 0 and np.all(np.diff(k) > 0)):
+        raise InputError("The external primordial spectrum needs one Pk for each ascending k > 0.")
+    if not np.all(np.isfinite(power) & (power >= 0)):
+        raise DomainError("The external primordial spectrum is negative or not finite.")
+    log_k = np.log(k)
+    spline = CubicSpline(log_k, power)
+
+    def spectrum(wavenumbers: Array) -> Array:
+        return np.maximum(spline(np.clip(np.log(wavenumbers), log_k[0], log_k[-1])), 0)
+
+    return spectrum

@@ -1,0 +1,54 @@
+"""Which faults reject a point, and which stop the run."""
+
+import contextlib
+import logging
+import re
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+from cobaya.log import LoggedError, always_stop_exceptions
+
+from nanocmb_theory.errors import DomainError, InputError
+
+
+@contextlib.contextmanager
+def at_start_up(log: logging.Logger) -> Iterator[None]:
+    """A fixed value outside its limits would reject every point, so it is an error too."""
+    try:
+        yield
+    except (InputError, DomainError) as error:
+        raise LoggedError(log, "%s", error) from None
+
+
+class Guard:
+    """Runs a calculation for Cobaya, which by itself turns any exception into a zero likelihood."""
+
+    def __init__(self, log: logging.Logger, stop_at_error: bool) -> None:
+        self._log, self._stop_at_error = log, stop_at_error
+        self._reported: set[str] = set()
+
+    def run(self, calculation: Callable[[], None], point: Mapping[str, Any]) -> bool:
+        """False if the point is rejected."""
+        try:
+            calculation()
+        except DomainError as error:
+            if self._stop_at_error:
+                raise LoggedError(self._log, "%s At %s.", error, dict(point)) from error
+            self._report(str(error))
+            return False
+        except InputError as error:
+            raise LoggedError(self._log, "%s", error) from None
+        except always_stop_exceptions:
+            raise
+        except Exception as error:
+            self._log.exception("Unexpected error")
+            raise LoggedError(self._log, "%r at %s.", error, dict(point)) from error
+        return True
+
+    def _report(self, reason: str) -> None:
+        kind = re.sub(r"-?\d[\d.]*(e[-+]?\d+)?|-?inf|nan", "", reason)
+        if kind in self._reported:
+            self._log.debug("Rejected a point: %s", reason)
+        else:
+            self._reported.add(kind)
+            self._log.warning("Rejected a point: %s (Repeats are logged at debug level.)", reason)
