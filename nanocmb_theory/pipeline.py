@@ -174,7 +174,11 @@ class Pipeline:
 
     @cached_property
     def limber(self) -> potential.Limber:
-        ell, nodes = self.multipoles.ell, self.precision.limber_nodes
+        top, nodes = (
+            round(self._lmax + self.precision.potential_margin),
+            self.precision.limber_nodes,
+        )
+        ell = grids.potential_multipoles(top, self.precision, self.settings.lSampleBoost)
         return potential.prepare_limber(
             self.matter, self.thermal, ell, self.matter_wavenumbers, nodes
         )

@@ -21,49 +21,53 @@ def _scaled(value: float, power: float) -> Any:
 class Precision:
     # Steps
     start_phase: float = _scaled(0.05, -1)  # kτ at the start
-    wave_step: float = _scaled(0.42, -1)  # k Δτ
-    matter_wave_step: float = _scaled(1.5, -1)  # the same, for modes that the CMB does not see
-    log_step: float = _scaled(0.15, -1)  # Δτ / τ
+    wave_step: float = _scaled(1.1, -1)  # k Δτ
+    damping_step: float = _scaled(0.3, -1)
+    damping_centre: float = _scaled(0.65, 0)
+    damping_width: float = _scaled(0.6, 1)
+    peak_fraction: float = _scaled(0.6, 1)
+    free_phase: float = _scaled(15.0, 1)
+    matter_wave_step: float = _scaled(2.4, -1)  # the same, for modes that the CMB does not see
+    log_step: float = _scaled(0.13, -1)  # Δτ / τ
     recombination_step: float = _scaled(0.025, -1)  # Δτ / τ*
-    steps_per_reionization: float = _scaled(1.0, 1)  # per width of the tanh
+    steps_per_reionization: float = _scaled(1.6, 1)  # per width of the tanh
 
     # Hierarchies
     photon_lmax: int = _scaled(10, 1)
-    polarization_lmax: int = _scaled(11, 1)
-    late_photon_lmax: int = _scaled(40, 1)  # for modes that are followed through reionisation
-    late_polarization_lmax: int = _scaled(16, 1)
-    neutrino_lmax: int = _scaled(20, 1)
-    massive_lmax: int = _scaled(20, 1)
+    polarization_lmax: int = _scaled(10, 1)
+    late_photon_lmax: int = _scaled(26, 1)  # for modes that are followed through reionisation
+    late_polarization_lmax: int = _scaled(10, 1)
+    neutrino_lmax: int = _scaled(10, 1)
     reduced_lmax: int = _scaled(6, 1)
     momenta: int = _scaled(3, 0.7)  # for each massive neutrino
-    headroom: float = _scaled(5.0, 1)  # multipoles kept beyond ℓ = kτ
+    headroom: float = _scaled(7.0, 1)  # multipoles kept beyond ℓ = kτ
 
     # Switches
     tight_ratio: float = _scaled(0.2, -1)  # k / κ' below which photon hierarchies are short
-    split_mass: float = _scaled(0.04, -1)  # a m / T_ν at which neutrinos feel their mass...
-    split_phase: float = _scaled(10.0, 1)  # ...times 1 + kτ / this
-    reduction_phase: float = _scaled(80.0, 1)  # the least kτ for the subhorizon system
-    decoupled_after: float = _scaled(2.5, 1)  # τ / τ* at which photons have left the baryons
-    damping_exponent: float = _scaled(10.0, 1)  # (k / k_D)² at which oscillations are gone
+    split_mass: float = _scaled(0.08, -1)  # a m / T_ν at which neutrinos feel their mass...
+    split_phase: float = _scaled(7.0, 1)  # ...times 1 + kτ / this
+    reduction_phase: float = _scaled(45.0, 1)  # the least kτ for the subhorizon system
+    decoupled_after: float = _scaled(1.2, 0.5)  # τ / τ* at which photons have left the baryons
+    damping_exponent: float = _scaled(7.0, 1)  # (k / k_D)² at which oscillations are gone
     reionization_reach: float = _scaled(4.0, 0.5)  # the largest k τ* followed through reionisation
 
     # Wavenumbers of the sources, as nodes per unit k τ*
-    reionization_density: float = _scaled(14.0, 1)
-    acoustic_density: float = _scaled(0.4, 1)
+    reionization_density: float = _scaled(16.0, 1)
+    acoustic_density: float = _scaled(0.34, 1)
     log_density: float = _scaled(4.0, 1)  # per e-fold
     lensing_kmax: float = _scaled(5.0, 1)  # 1/Mpc, for lmax = 2500
 
     # Times of the sources
-    visibility_step: float = _scaled(0.016, -1)  # Δτ / τ* at last scattering
-    late_step: float = _scaled(0.006, -1)  # Δτ / τ0
-    step_growth: float = _scaled(0.05, -1)  # Δτ / (τ - τ*) in between
+    visibility_step: float = _scaled(0.021, -1)  # Δτ / τ* at last scattering
+    late_step: float = _scaled(0.0065, -1)  # Δτ / τ0
+    step_growth: float = _scaled(0.062, -1)  # Δτ / (τ - τ*) in between
 
     # Line of sight
-    fine_step: float = _scaled(2.6, -0.5)  # Δk χ
+    fine_step: float = _scaled(3.0, -0.5)  # Δk χ
     fine_log_density: float = _scaled(6.0, 1)
-    reach: float = _scaled(3500.0, 0.5)  # kχ reaches this beyond the highest multipole
-    bessel_step: float = _scaled(1.25, -0.5)
-    multipole_step: float = _scaled(45.0, -1)
+    reach: float = _scaled(3000.0, 0.5)  # kχ reaches this beyond the highest multipole
+    bessel_step: float = _scaled(1.35, -0.5)
+    multipole_step: float = _scaled(64.0, -1)
     multipole_log_density: float = _scaled(14.0, 1)
 
     # Tensors
@@ -71,8 +75,9 @@ class Precision:
     tensor_density: float = _scaled(0.6, 0.5)  # nodes per radian of their ringing in k
 
     # Lensing
-    lensing_margin: float = _scaled(1500.0, 0.5)  # unlensed multipoles beyond lmax
-    lensing_angle: float = _scaled(0.1, 1)  # radians, up to which correlations are lensed
+    lensing_margin: float = _scaled(1250.0, 0.6)  # unlensed multipoles beyond lmax
+    potential_margin: float = _scaled(3000.0, 0.5)  # multipoles of the potential beyond lmax
+    lensing_angle: float = _scaled(0.11, 1)  # radians, up to which correlations are lensed
     limber_nodes: int = _scaled(64, 1)
     nonlinear_redshifts: int = _scaled(10, 1)
 

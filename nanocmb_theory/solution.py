@@ -199,8 +199,8 @@ class Solution:
             transfers = self._pipeline.tensor_transfers
             power = primordial.tensor_power(self._primordial, transfers.k)
             waves = tensors.tensor_spectra(transfers, power, self._microkelvin)
-            waves = waves.up_to(self._pipeline.settings.max_l_tensor)
-            scalars = scalars.plus(tt=waves.tt, ee=waves.ee, bb=waves.bb, te=waves.te)
+            last = self._pipeline.settings.max_l_tensor
+            scalars = scalars.plus(**{name: cl[: last + 1] for name, cl in waves.items()})
         for field in fields(scalars):
             _finite(getattr(scalars, field.name))
         return scalars

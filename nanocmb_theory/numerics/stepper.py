@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nanocmb_theory.numerics.jit import Array, inlined, subroutine
-from nanocmb_theory.numerics.lanes import Rows, as_rows, rows_from
+from nanocmb_theory.numerics.lanes import Lanes, Rows, as_rows, rows_from
 
 STAGES = 6
 DIAGONAL = 1 / 4
@@ -92,15 +92,24 @@ def implicit_step(stage: int, step: float) -> float:
 
 
 @inlined
+def _explicit_change(work: Workspace, stage: int, row: int) -> Lanes:
+    change = EXPLICIT[stage, 0] * explicit_rates(work, 0)[row]
+    for earlier in range(1, stage):
+        change += EXPLICIT[stage, earlier] * explicit_rates(work, earlier)[row]
+    return change
+
+
+@inlined
 def _combine(work: Workspace, stage: int, step: float, stiff: tuple[int, int], size: int) -> None:
-    for row in range(size):
-        change = EXPLICIT[stage, 0] * explicit_rates(work, 0)[row]
-        for earlier in range(1, stage):
-            change += EXPLICIT[stage, earlier] * explicit_rates(work, earlier)[row]
-        if stiff[0] <= row < stiff[1]:
-            for earlier in range(stage):
-                change += IMPLICIT[stage, earlier] * stiff_rates(work, earlier)[row]
+    for row in range(stiff[0]):
+        work.trial[row] = work.state[row] + step * _explicit_change(work, stage, row)
+    for row in range(stiff[0], stiff[1]):
+        change = _explicit_change(work, stage, row)
+        for earlier in range(stage):
+            change += IMPLICIT[stage, earlier] * stiff_rates(work, earlier)[row]
         work.trial[row] = work.state[row] + step * change
+    for row in range(stiff[1], size):
+        work.trial[row] = work.state[row] + step * _explicit_change(work, stage, row)
 
 
 @subroutine

@@ -61,7 +61,7 @@ def scalar_ruler(precision: Precision, x_max: float, modes: int | None, spacing:
 
     def equidistributed(y: Array) -> Array:
         # The quadrupole at reionisation rings as j_2(kτ), with τ about 20 τ*.
-        ringing = (1 + y * y) ** (-1 / 8) / (1 + (y / precision.reionization_reach) ** 4)
+        ringing = (1 + 4 * y * y) ** (-1 / 5) / (1 + (y / precision.reionization_reach) ** 4)
         acoustic = 1 / (1 + (y / visible) ** 6)
         return (
             precision.reionization_density * ringing
@@ -116,7 +116,7 @@ class Times:
 def source_times(thermal: Thermal, x_max: float, precision: Precision) -> Times:
     """Dense at last scattering, then wider and wider, with extra nodes for reionisation."""
     tau_star, tau0, growth = thermal.tau_star, thermal.tau[-1], precision.step_growth
-    finest = precision.visibility_step * min(1, 6000 * precision.reach / 3500 / x_max)
+    finest = precision.visibility_step * min(1, (2500 + precision.reach) / x_max)
     event = reionization_event(thermal, precision.steps_per_reionization)
     extra = event.width / event.step / 2
 
@@ -183,19 +183,32 @@ class Multipoles:
     to_every_ell: Banded  # from values at those to every ℓ from 2 to the last
 
 
-@functools.lru_cache(maxsize=8)
-def multipoles(top: int, precision: Precision, boost: float) -> Multipoles:
-    """Every low ℓ, then ever sparser up to a sixth of an acoustic period, to `top` or just past."""
-
-    def density(ell: Array) -> Array:
-        low = precision.multipole_log_density / (ell * (1 + ell / 150))
-        return boost * (1 / precision.multipole_step + low)
-
+def _multipoles(density: Callable[[Array], Array], top: int) -> Multipoles:
+    """Whole numbers of about the given density, from 2 to `top` or just past it."""
     nodes = [2]
     while nodes[-1] < top:
         nodes.append(nodes[-1] + max(1, round(1 / float(density(np.array(nodes[-1]))))))
     ell, every = np.array(nodes), np.arange(2, nodes[-1] + 1)
     if ell.size == every.size:
         return Multipoles(ell, Banded(ell - 2, np.ones((ell.size, 1))))
-    spline = make_interp_spline(ell, np.eye(ell.size), k=splines.DEGREE)
-    return Multipoles(ell, Banded.from_dense(spline(every), splines.REACH))
+    # A spline is most local in a coordinate in which its nodes are nearly even.
+    position = np.cumsum(1 / np.hypot(1, 1 / density(every)))
+    spline = make_interp_spline(position[ell - 2], np.eye(ell.size), k=splines.DEGREE)
+    return Multipoles(ell, Banded.from_dense(spline(position), splines.REACH))
+
+
+@functools.lru_cache(maxsize=8)
+def multipoles(top: int, precision: Precision, boost: float) -> Multipoles:
+    """Every low ℓ, then ever sparser up to a sixth of an acoustic period."""
+
+    def density(ell: Array) -> Array:
+        low = precision.multipole_log_density / (ell * (1 + ell / 150))
+        return boost * (1 / precision.multipole_step + low)
+
+    return _multipoles(density, top)
+
+
+@functools.lru_cache(maxsize=8)
+def potential_multipoles(top: int, precision: Precision, boost: float) -> Multipoles:
+    """Even in ln L, since the lensing potential has no acoustic peaks."""
+    return _multipoles(lambda ell: min(boost, 8) * precision.multipole_log_density / 2 / ell, top)

@@ -49,11 +49,14 @@ class Angles(NamedTuple):
 
 
 @functools.lru_cache(maxsize=4)
-def lensing_angles(top: int, largest_angle: float) -> Angles:
-    count = padded(math.ceil(largest_angle * top / math.pi))
-    theta, weights = wigner.small_angle_quadrature(top, count)
+def lensing_angles(lmax: int, top: int, largest_angle: float) -> Angles:
+    """For a potential that reaches L = `top`."""
+    # A rule of this order aliases ℓ to 2 order - ℓ, and lensed power reaches a little past `top`.
+    order = (lmax + 1.25 * top) / 2
+    count = padded(math.ceil(largest_angle * order / math.pi))
+    theta, weights = wigner.small_angle_quadrature(order, count)
     cosine, weight = aligned_zeros((2, count))
-    cosine[:], weight[:] = np.cos(theta), weights * fade(theta / theta[-1], 0.4, 1.0)
+    cosine[:], weight[:] = np.cos(theta), weights * fade(theta / largest_angle, 0.45, 1.0)
     ell = np.maximum(np.arange(top + 1.0), 2)[:, None]
     ratios = np.sqrt((ell + [2, 3]) * (ell - [1, 2]) / (ell * (ell + 1)))
     tables = (
@@ -138,9 +141,10 @@ def _lens_part(
 
 def lens(unlensed: Spectra, lmax: int, largest_angle: float, threads: int) -> Spectra:
     """The lensed spectra to `lmax`, from scalar spectra that reach well beyond it."""
-    angles = lensing_angles(unlensed.tt.size - 1, largest_angle)
-    measure = (2 * unlensed.ell + 1) / (4 * math.pi)
-    spectra, pp = measure * np.array([unlensed.tt, unlensed.te, unlensed.ee]), measure * unlensed.pp
+    angles = lensing_angles(lmax, unlensed.pp.size - 1, largest_angle)
+    measure = (2 * np.arange(unlensed.pp.size) + 1) / (4 * math.pi)
+    spectra = measure[: unlensed.tt.size] * np.array([unlensed.tt, unlensed.te, unlensed.ee])
+    pp = measure * unlensed.pp
     tasks = [
         functools.partial(
             _lens_part, angles, part, spectra, pp, aligned_zeros(2 * PAIRS * WIDTH), lmax

@@ -68,7 +68,7 @@ class Matter:
         values = aligned_zeros((grid.k.size, padded(tau.size)))
         values[:, : tau.size] = (self._on_source_grid(variable, tau) * self._flattening(grid.k)).T
         result = (evaluation or grid.evaluation(k)) @ grid.coefficients(values)
-        return result[:, : tau.size].T / self._flattening(k)
+        return np.divide(result[:, : tau.size].T, self._flattening(k), order="C")
 
     def transfer(self, variable: str, z: Array, k: Array) -> Array:
         """One of VARIABLES as [z, k], with k in 1/Mpc."""

@@ -12,11 +12,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nanocmb_theory.numerics.jit import Array, Integers, kernel
+from nanocmb_theory.numerics.jit import Array, kernel
 from nanocmb_theory.numerics.tables import cubic_stencil
+from nanocmb_theory.physics.grids import Multipoles
 from nanocmb_theory.physics.line_of_sight.transfers import exact_lensing_share
 from nanocmb_theory.physics.matter import Matter
 from nanocmb_theory.physics.perturbations.sources import lensing_kernel
+from nanocmb_theory.physics.spectra import at_every_multipole
 from nanocmb_theory.physics.thermal import Thermal
 
 _gauss_legendre = functools.lru_cache(maxsize=8)(np.polynomial.legendre.leggauss)
@@ -26,6 +28,7 @@ _gauss_legendre = functools.lru_cache(maxsize=8)(np.polynomial.legendre.leggauss
 class Limber:
     """What does not depend on the primordial spectrum."""
 
+    multipoles: Multipoles
     tau: Array  # Mpc
     k: Array  # 1/Mpc, even in ln k
     exact_share: Array  # [k]
@@ -35,17 +38,20 @@ class Limber:
     weight: Array  # [L, time]
 
 
-def prepare_limber(matter: Matter, thermal: Thermal, ell: Integers, k: Array, nodes: int) -> Limber:
+def prepare_limber(
+    matter: Matter, thermal: Thermal, multipoles: Multipoles, k: Array, nodes: int
+) -> Limber:
     background, source = thermal.background, thermal.tau[-1] - thermal.tau_star
     x, dx = _gauss_legendre(nodes)
     chi, dchi = source * (1 + x) / 2, source * dx / 2
     tau, distance = thermal.tau[-1] - chi, background.transverse(chi)
-    beta = (ell[:, None] + 0.5) / distance
+    beta = (multipoles.ell[:, None] + 0.5) / distance
     k2 = np.maximum(beta * beta - background.curvature, k[0] ** 2)
     lens, evaluation = lensing_kernel(thermal, chi)[:, None], matter.wavenumbers.evaluation(k)
     deflection = lens * matter.at_times("Weyl", tau, k, evaluation)
     rate = matter.at_times("Weyl_rate", tau, k, evaluation)
     return Limber(
+        multipoles,
         tau,
         k,
         exact_lensing_share(k, matter.times.coarseness[-1]),
@@ -68,11 +74,13 @@ def _integrate(table: Array, position: Array, weight: Array) -> Array:
     return result
 
 
-def limber_spectra(limber: Limber, power: Array, boost: Array | float) -> tuple[Array, Array]:
+def limber_spectra(limber: Limber, power: Array, boost: Array | float) -> dict[str, Array]:
     """C_L^φφ and C_L^Tφ, less their exact part. `boost[time, k]` is P_nonlinear / P_linear."""
-    auto = np.ascontiguousarray(limber.auto * (power * (boost - limber.exact_share)))
-    cross = np.ascontiguousarray(limber.cross * (power * (np.sqrt(boost) - limber.exact_share)))
-    return (
-        _integrate(auto, limber.position, limber.weight),
-        _integrate(cross, limber.position, limber.weight),
-    )
+    tables = {
+        "pp": limber.auto * (power * (boost - limber.exact_share)),
+        "tp": limber.cross * (power * (np.sqrt(boost) - limber.exact_share)),
+    }
+    sampled = {
+        name: _integrate(table, limber.position, limber.weight) for name, table in tables.items()
+    }
+    return at_every_multipole(limber.multipoles, sampled)

@@ -69,45 +69,42 @@ def spin_factor(ell: Array) -> Array:
 
 
 @functools.lru_cache(maxsize=8)
-def _flattening(top: int) -> Array:
-    """[ℓ - 2, spectrum]: the usual powers of ℓ(ℓ + 1) with which each is plotted."""
-    ell = np.arange(2.0, top + 1)[:, None]
-    return (ell * (ell + 1)) ** np.array([1, 1, 1, 1, 2, 1.5, 1.5])
+def _flattening(top: int, names: tuple[str, ...]) -> Array:
+    """[spectrum, ℓ - 2]: the powers of ℓ(ℓ + 1) with which each is usually plotted."""
+    ell = np.arange(2.0, top + 1)
+    return np.array([(ell * (ell + 1)) ** (1 + name.count("p") / 2) for name in names])
 
 
-def at_every_multipole(multipoles: Multipoles, sampled: Spectra) -> Spectra:
-    """Spline spectra that are given at `multipoles.ell`."""
-    scale = _flattening(int(multipoles.ell[-1]))
+def at_every_multipole(multipoles: Multipoles, sampled: dict[str, Array]) -> dict[str, Array]:
+    """Spline up to eight spectra from `multipoles.ell` to arrays that start at ℓ = 0."""
+    scale = _flattening(int(multipoles.ell[-1]), tuple(sampled))
     values = aligned_zeros((multipoles.ell.size, WIDTH))
-    columns = np.array([getattr(sampled, field.name) for field in fields(sampled)]).T
-    values[:, : scale.shape[1]] = columns * scale[multipoles.ell - 2]
-    result = np.zeros((scale.shape[1], len(scale) + 2))
-    result[:, 2:] = ((multipoles.to_every_ell @ values)[:, : scale.shape[1]] / scale).T
-    return Spectra(*result)
+    values[:, : len(scale)] = (np.array([*sampled.values()]) * scale[:, multipoles.ell - 2]).T
+    result = np.zeros((len(scale), scale.shape[1] + 2))
+    np.divide((multipoles.to_every_ell @ values).T[: len(scale)], scale, out=result[:, 2:])
+    return dict(zip(sampled, result, strict=True))
 
 
 def scalar_spectra(
     transfers: Transfers,
     power: Array,
     exact_share: Array,
-    limber: tuple[Array, Array],
+    limber: dict[str, Array],
     microkelvin: float,
     lens_amplitude: float,
 ) -> Spectra:
-    """`power` and `exact_share` are on the fine k grid; `limber` is the rest of φφ and Tφ."""
+    """`power` and `exact_share` are on the fine k grid. `limber` is the rest of φφ and Tφ, and
+    reaches further in ℓ, as those two then do."""
     spin = spin_factor(transfers.ell)
     tt, ee, te = products(transfers, 0, 1, power) * microkelvin**2
     long_waves = (power * exact_share)[exact_share > 0]
     _, pp, tp = products(transfers, 0, 2, long_waves)
-    ep = products(transfers, 1, 2, long_waves)[2]
-    cross = microkelvin * lens_amplitude**0.5
-    sampled = Spectra(
-        tt,
-        ee * spin**2,
-        np.zeros_like(tt),
-        te * spin,
-        lens_amplitude * (pp + limber[0]),
-        cross * (tp + limber[1]),
-        cross * ep * spin,
+    ep, cross = products(transfers, 1, 2, long_waves)[2], microkelvin * lens_amplitude**0.5
+    sampled = {"tt": tt, "ee": ee * spin**2, "te": te * spin}
+    sampled |= {"pp": lens_amplitude * pp, "tp": cross * tp, "ep": cross * ep * spin}
+    every = at_every_multipole(transfers.multipoles, sampled)
+    exact = {name: every.pop(name) for name in limber}
+    bb = np.zeros_like(every["tt"])
+    return Spectra(**every, bb=bb, pp=lens_amplitude * limber["pp"], tp=cross * limber["tp"]).plus(
+        **exact
     )
-    return at_every_multipole(transfers.multipoles, sampled)

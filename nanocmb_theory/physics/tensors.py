@@ -21,7 +21,7 @@ from nanocmb_theory.physics.line_of_sight.transfers import Transfers, project_in
 from nanocmb_theory.physics.perturbations import gravitational_waves as waves
 from nanocmb_theory.physics.perturbations.epoch import Universe
 from nanocmb_theory.physics.perturbations.plan import make_plans
-from nanocmb_theory.physics.spectra import Spectra, at_every_multipole, products, spin_factor
+from nanocmb_theory.physics.spectra import at_every_multipole, products, spin_factor
 from nanocmb_theory.physics.thermal import Thermal
 from nanocmb_theory.precision import Precision
 
@@ -109,10 +109,10 @@ def tensor_transfers(
     return project_in_parts(project, multipoles, fine, threads)
 
 
-def tensor_spectra(transfers: Transfers, power: Array, microkelvin: float) -> Spectra:
+def tensor_spectra(transfers: Transfers, power: Array, microkelvin: float) -> dict[str, Array]:
     """C_ℓ = (π/4) ∫ d ln k P_t Δ². The sign of E is turned to match that of the scalars."""
     spin, scale = spin_factor(transfers.ell), microkelvin**2 / 16
     tt, ee, te = scale * products(transfers, 0, 1, power)
-    bb, zero = scale * products(transfers, 1, 2, power)[1], np.zeros_like(tt)
-    sampled = Spectra(tt * spin**2, ee, bb, -te * spin, zero, zero, zero)
+    bb = scale * products(transfers, 1, 2, power)[1]
+    sampled = {"tt": tt * spin**2, "ee": ee, "bb": bb, "te": -te * spin}
     return at_every_multipole(transfers.multipoles, sampled)

@@ -15,6 +15,7 @@ from nanocmb_theory.physics.perturbations.epoch import Epoch, Universe, epoch_at
 from nanocmb_theory.physics.perturbations.plan import STABLE_DECAY, Plan, step_times
 from nanocmb_theory.physics.perturbations.streaming import (
     COUPLING_TABLES,
+    PHOTON_ABSORPTION,
     Modes,
     make_modes,
     stream,
@@ -59,7 +60,15 @@ def _scatter(y: Rows, rate: Rows, lmax: int, now: Epoch, step: float) -> None:
 def _rates(y: Rows, rate: Rows, lmax: int, modes: Modes, now: Epoch, neutrinos: float) -> None:
     for which in range(3):
         f_rate = _hierarchy(rate, which, lmax)
-        stream(_hierarchy(y, which, lmax), f_rate, lmax, modes, 1.0, now.horizon_rate)
+        stream(
+            _hierarchy(y, which, lmax),
+            f_rate,
+            lmax,
+            modes,
+            1.0,
+            now.horizon_rate,
+            PHOTON_ABSORPTION,
+        )
         if which != POLARIZATION:
             f_rate[0] -= y[STRAIN_RATE]
     stress = now.photon * _anisotropy(_hierarchy(y, TEMPERATURE, lmax))

@@ -9,7 +9,12 @@ from nanocmb_theory.numerics.jit import inlined
 from nanocmb_theory.numerics.lanes import Rows, filled, rows_from
 from nanocmb_theory.physics.perturbations.epoch import Epoch, Universe
 from nanocmb_theory.physics.perturbations.state import Layout, Metric, Stress
-from nanocmb_theory.physics.perturbations.streaming import Modes, add_gravity, stream
+from nanocmb_theory.physics.perturbations.streaming import (
+    NEUTRINO_ABSORPTION,
+    Modes,
+    add_gravity,
+    stream,
+)
 
 
 @inlined
@@ -53,5 +58,5 @@ def rates(
     for momentum in range(momenta_in(layout, universe)):
         n, n_rate = hierarchy(y, layout, momentum), hierarchy(rate, layout, momentum)
         speed = 1 / energy_over_momentum(universe, momentum, now)
-        stream(n, n_rate, layout.massive_lmax, modes, speed, now.horizon_rate)
+        stream(n, n_rate, layout.massive_lmax, modes, speed, now.horizon_rate, NEUTRINO_ABSORPTION)
         add_gravity(n_rate, modes, metric.z, metric.shear)

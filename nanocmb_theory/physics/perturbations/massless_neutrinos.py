@@ -4,7 +4,12 @@ from nanocmb_theory.numerics.jit import inlined
 from nanocmb_theory.numerics.lanes import Rows, rows_from
 from nanocmb_theory.physics.perturbations.epoch import Epoch
 from nanocmb_theory.physics.perturbations.state import Layout, Metric, Stress
-from nanocmb_theory.physics.perturbations.streaming import Modes, add_gravity, stream
+from nanocmb_theory.physics.perturbations.streaming import (
+    NEUTRINO_ABSORPTION,
+    Modes,
+    add_gravity,
+    stream,
+)
 
 
 @inlined
@@ -17,5 +22,5 @@ def stress(y: Rows, layout: Layout, now: Epoch) -> Stress:
 @inlined
 def rates(y: Rows, rate: Rows, layout: Layout, modes: Modes, now: Epoch, metric: Metric) -> None:
     n, n_rate = rows_from(y, layout.neutrino), rows_from(rate, layout.neutrino)
-    stream(n, n_rate, layout.neutrino_lmax, modes, 1.0, now.horizon_rate)
+    stream(n, n_rate, layout.neutrino_lmax, modes, 1.0, now.horizon_rate, NEUTRINO_ABSORPTION)
     add_gravity(n_rate, modes, metric.z, metric.shear)

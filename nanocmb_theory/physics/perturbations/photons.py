@@ -11,7 +11,13 @@ from nanocmb_theory.physics.perturbations.state import (
     Metric,
     Stress,
 )
-from nanocmb_theory.physics.perturbations.streaming import Modes, add_gravity, stream, stream_spin2
+from nanocmb_theory.physics.perturbations.streaming import (
+    PHOTON_ABSORPTION,
+    Modes,
+    add_gravity,
+    stream,
+    stream_spin2,
+)
 
 
 @inlined
@@ -29,7 +35,7 @@ def scattered_quadrupole(y: Rows, layout: Layout) -> Lanes:
 def rates(y: Rows, rate: Rows, layout: Layout, modes: Modes, now: Epoch, metric: Metric) -> None:
     """Everything but scattering."""
     f, f_rate = rows_from(y, PHOTON), rows_from(rate, PHOTON)
-    stream(f, f_rate, layout.photon_lmax, modes, 1.0, now.horizon_rate)
+    stream(f, f_rate, layout.photon_lmax, modes, 1.0, now.horizon_rate, PHOTON_ABSORPTION)
     add_gravity(f_rate, modes, metric.z, metric.shear)
     e, e_rate = rows_from(y, layout.polarization), rows_from(rate, layout.polarization)
     stream_spin2(e, e_rate, layout.polarization_lmax, modes, now.horizon_rate)
@@ -50,14 +56,17 @@ def scatter(y: Rows, rate: Rows, layout: Layout, now: Epoch, step: float) -> Non
         1 / (1 + depth + depth / now.loading)
     )
     quadrupole = scattered_quadrupole(y, layout) * (1 / (1 + 0.3 * depth))
-    loss = now.opacity / (1 + depth)
+    survival = 1 / (1 + depth)
     rate[BARYON_MOMENTUM] = now.opacity * slip
     rate[PHOTON] = 0.0
     rate[PHOTON + 1] = -4 / 3 * now.opacity * slip
     y[BARYON_MOMENTUM] += step * rate[BARYON_MOMENTUM]
     y[PHOTON + 1] += step * rate[PHOTON + 1]
+    quadrupoles = PHOTON + 2, layout.polarization + 2
+    for row in quadrupoles:
+        y[row] -= quadrupole
     for row in range(PHOTON + 2, layout.neutrino):
-        is_quadrupole = row == PHOTON + 2 or row == layout.polarization + 2
-        change = loss * (quadrupole - y[row]) if is_quadrupole else -loss * y[row]
-        rate[row] = change
-        y[row] += step * change
+        y[row] *= survival
+        rate[row] = -now.opacity * y[row]
+    for row in quadrupoles:
+        y[row] += quadrupole

@@ -34,6 +34,7 @@ class Plan(NamedTuple):
     reduction: float  # from here the subhorizon system takes over
     end: float
     wave_step: float  # k Δτ
+    damping: Event  # where diffusion erases sound waves
     log_step: float  # Δτ / τ
     recombination: Event
     reionization: Event
@@ -42,7 +43,6 @@ class Plan(NamedTuple):
     polarization_lmax: int
     late_polarization_lmax: int
     neutrino_lmax: int
-    massive_lmax: int
     reduced_lmax: int  # of the massive neutrinos in the subhorizon system
     headroom: float  # multipoles kept beyond ℓ = kτ
 
@@ -64,7 +64,7 @@ def layout_at(plan: Plan, tau: float, momenta: int) -> Layout:
             phase, plan.headroom, plan.polarization_lmax, plan.late_polarization_lmax
         )
     neutrino = _reached(plan.k * tau, plan.headroom, SHORTEST_HIERARCHY, plan.neutrino_lmax)
-    massive = min(neutrino, plan.massive_lmax) if tau > plan.split else 0
+    massive = neutrino if tau > plan.split else 0
     return layout_for(photon, polarization, neutrino, massive, momenta)
 
 
@@ -81,7 +81,7 @@ def _step(plan: Plan, tau: float, reduced: bool) -> float:
     layout = layout_at(plan, tau, 0)
     closure = max(layout.photon_lmax, layout.polarization_lmax, layout.neutrino_lmax) + 3
     step = min(step, _event_step(plan.reionization, tau), STABLE_DECAY * tau / closure)
-    return min(step, plan.wave_step / plan.k)
+    return min(step, plan.wave_step / plan.k, _event_step(plan.damping, tau))
 
 
 @subroutine
@@ -111,7 +111,9 @@ def _reduction_times(thermal: Thermal, k: Array, precision: Precision) -> Array:
     length2 = precision.damping_exponent / k**2
     damped = _time_when(thermal, gas.damping_length2, length2)
     damped *= np.minimum(length2 / gas.damping_length2[0], 1) ** (1 / 3)  # before the grid
-    quiet = np.where(damped < tau_star, damped, precision.decoupled_after * tau_star)
+    quiet = np.where(
+        damped < tau_star, damped, tau_star * precision.decoupled_after + precision.free_phase / k
+    )
     times = np.maximum(quiet, precision.reduction_phase / k)
     feels_reionization = k * tau_star < precision.reionization_reach
     return np.where(feels_reionization | (times > thermal.tau[-1] / 3), math.inf, times)
@@ -148,7 +150,7 @@ def make_plans(thermal: Thermal, k: Array, visible_k: float, precision: Precisio
     split = _split_times(thermal, lowest, precision)
     recombination = Event(tau_star, 0.35 * tau_star, precision.recombination_step * tau_star)
     reionization = reionization_event(thermal, precision.steps_per_reionization)
-    plans = []
+    plans, peak_k = [], precision.peak_fraction * visible_k
     for group, top in enumerate(highest.tolist()):
         visible, lasting = lowest[group] < visible_k, math.isinf(reduction[group])
         hierarchy = precision.photon_lmax, precision.polarization_lmax
@@ -164,6 +166,11 @@ def make_plans(thermal: Thermal, k: Array, visible_k: float, precision: Precisio
                 float(reduction[group]),
                 float(thermal.tau[-1]),
                 precision.wave_step if visible else precision.matter_wave_step,
+                Event(
+                    precision.damping_centre * tau_star,
+                    precision.damping_width * tau_star,
+                    precision.damping_step / top * max(1, lowest[group] / peak_k) ** 2,
+                ),
                 precision.log_step,
                 recombination,
                 reionization,
@@ -172,7 +179,6 @@ def make_plans(thermal: Thermal, k: Array, visible_k: float, precision: Precisio
                 hierarchy[1],
                 late[1],
                 precision.neutrino_lmax,
-                precision.massive_lmax,
                 precision.reduced_lmax,
                 precision.headroom,
             )
