@@ -1,0 +1,75 @@
+"""The cosmologies at which the two codes are compared, in CAMB's parameter names."""
+
+from typing import Any
+
+import numpy as np
+from scipy.stats import qmc
+
+from nanocmb_theory.errors import InputError
+
+Cosmology = dict[str, Any]
+
+# Planck 2018 TT,TE,EE+lowE+lensing (arXiv:1807.06209). The width of As is 0.014 in ln As.
+PLANCK: Cosmology = {
+    "ombh2": 0.02237, "omch2": 0.12, "H0": 67.36, "tau": 0.0544,
+    "As": 2.1e-9, "ns": 0.9649, "mnu": 0.06, "nnu": 3.044,
+}  # fmt: skip
+PLANCK_SIGMA = {
+    "ombh2": 0.00015, "omch2": 0.0012, "H0": 0.54, "tau": 0.0073, "As": 3e-11, "ns": 0.0042,
+}  # fmt: skip
+
+# The nanoCMB paper has massless neutrinos and a fixed helium fraction.
+PAPER = PLANCK | {"mnu": 0.0, "YHe": 0.245}
+
+# Each model lists what differs from PLANCK.
+MODELS: dict[str, Cosmology] = {
+    "plus_5_sigma": {
+        "ombh2": 0.02312, "omch2": 0.126, "H0": 70.06, "tau": 0.0909, "As": 2.25e-9, "ns": 0.9859,
+    },
+    "minus_5_sigma": {
+        "ombh2": 0.02162, "omch2": 0.114, "H0": 64.66, "tau": 0.0179, "As": 1.96e-9, "ns": 0.9439,
+    },
+    "w_fluid": {"w": -1.6, "H0": 88.0},
+    "w_wa_ppf": {"w": -0.6, "wa": -1.4, "H0": 65.0, "dark_energy_model": "ppf"},
+    "neutrino_mass": {"mnu": 0.6, "num_massive_neutrinos": 3, "H0": 62.0},
+    "radiation": {"nnu": 3.6, "YHe": 0.21, "TCMB": 2.75, "H0": 71.0, "omch2": 0.128},
+    "running": {"nrun": -0.02, "nrunrun": 0.03, "pivot_scalar": 0.04, "Alens": 1.3},
+    "tensors": {"r": 0.15, "nt": None},
+    "open": {"omk": 0.03, "H0": 80.0},
+    "closed": {"omk": -0.09, "H0": 47.0},
+}  # fmt: skip
+
+# Parameters that take the place of one of PLANCK's.
+ALTERNATIVES = {"cosmomc_theta": "H0", "thetastar": "H0", "zrei": "tau", "sigma8": "As"}
+NULLABLE = ("nt", "YHe")  # Null means the consistency relation, and nucleosynthesis.
+HYPERCUBE_SEED = 2018
+
+
+def complete(chosen: Cosmology) -> Cosmology:
+    """Fill in Planck's values, so that neither code falls back on a default of its own."""
+    if blank := [name for name in chosen if chosen[name] is None and name not in NULLABLE]:
+        raise InputError(f"{blank[0]} has no value. Give it one, or leave it out.")
+    replaced = {ALTERNATIVES[name] for name in chosen if name in ALTERNATIVES}
+    return {name: value for name, value in PLANCK.items() if name not in replaced} | chosen
+
+
+def describe(cosmology: Cosmology) -> str:
+    return ", ".join(f"{name} = {value}" for name, value in cosmology.items())
+
+
+def hypercube(count: int) -> list[Cosmology]:
+    """The paper's benchmark: a Latin hypercube over ±3σ of Planck in six parameters."""
+    unit = qmc.LatinHypercube(len(PLANCK_SIGMA), seed=HYPERCUBE_SEED).random(count)
+    centre = np.array([PLANCK[name] for name in PLANCK_SIGMA])
+    points = centre + 3 * (2 * unit - 1) * np.array(list(PLANCK_SIGMA.values()))
+    return [PAPER | dict(zip(PLANCK_SIGMA, point.tolist(), strict=True)) for point in points]
+
+
+def is_lcdm_near_planck(cosmology: Cosmology) -> bool:
+    """Whether this differs from PLANCK in the six ΛCDM parameters alone, each by at most 5σ."""
+    return all(
+        abs(value - PLANCK[name]) <= 5.001 * PLANCK_SIGMA[name]
+        if name in PLANCK_SIGMA
+        else name in PLANCK and value == PLANCK[name]
+        for name, value in cosmology.items()
+    )

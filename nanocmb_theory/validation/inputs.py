@@ -1,0 +1,76 @@
+"""The one reader of input files and NAME=VALUE settings, for every command."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from cobaya.yaml import InputImportError, InputSyntaxError, yaml_load
+
+from nanocmb_theory.errors import InputError
+
+COBAYA_BLOCKS = ("theory", "likelihood", "params", "sampler")
+
+
+def _parse(text: str, source: str) -> Any:
+    try:
+        return yaml_load(text, file_name=source)
+    except (InputSyntaxError, InputImportError) as error:
+        message = " ".join(str(error).split())
+        if place := re.search(r"at line \d+, column \d+", message):
+            message = f"{source} is not valid YAML {place.group()}."
+        raise InputError(message) from error
+
+
+def read_yaml(path: Path) -> dict[str, Any]:
+    """A YAML mapping, read as Cobaya reads it, so that 2e-9 is a number."""
+    try:
+        text = path.read_text(encoding="utf-8-sig")
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
+    except UnicodeDecodeError as error:
+        raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8.") from error
+    content = _parse(text, str(path))
+    if not isinstance(content, dict) or not all(isinstance(name, str) for name in content):
+        raise InputError(f"{path} must hold lines of the form 'name: value'.")
+    return content
+
+
+def read_assignments(assignments: Sequence[str]) -> dict[str, Any]:
+    """Settings such as ["H0=70", "nt=null"], with each value read as YAML."""
+    settings = {}
+    for assignment in assignments:
+        name, _, value = assignment.partition("=")
+        if not name or not value:
+            raise InputError(f"Expected NAME=VALUE, not {assignment!r}.")
+        settings[name] = _parse(value, assignment)
+    return settings
+
+
+def read_cosmology(path: Path | None, assignments: Sequence[str]) -> dict[str, Any]:
+    """Keywords of `solve`, from a file of 'name: value' lines and settings that override it."""
+    cosmology = read_yaml(path) if path else {}
+    if any(block in cosmology for block in COBAYA_BLOCKS):
+        raise InputError(f"{path} is a Cobaya input. Give one cosmology, as 'name: value' lines.")
+    return cosmology | read_assignments(assignments)
+
+
+def _as_mapping(info: dict[str, Any], block: str, path: Path) -> dict[str, Any]:
+    content = info.get(block)
+    if not content or not isinstance(content, dict):
+        raise InputError(f"{path} needs a '{block}' block, with one indented 'name:' per entry.")
+    return content
+
+
+def read_cobaya_input(path: Path) -> dict[str, Any]:
+    """A Cobaya input for an MCMC. One with no sampler block gets Cobaya's default MCMC."""
+    info = {"sampler": {"mcmc": None}} | read_yaml(path)
+    for block in ("likelihood", "params"):
+        _as_mapping(info, block, path)
+    for block in ("theory", "sampler"):
+        for name, options in _as_mapping(info, block, path).items():
+            if not isinstance(options or {}, dict):
+                raise InputError(f"In {path}, '{name}' must hold options, not {options!r}.")
+    if list(info["sampler"]) != ["mcmc"]:
+        raise InputError(f"{path} must use the mcmc sampler, not {', '.join(info['sampler'])}.")
+    return info | {"sampler": {"mcmc": info["sampler"]["mcmc"] or {}}}
