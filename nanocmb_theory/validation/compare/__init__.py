@@ -1,0 +1,1 @@
+"""Spectra and intermediate stages beside CAMB's."""

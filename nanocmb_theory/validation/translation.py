@@ -1,0 +1,41 @@
+"""Turn settings written for either code into the same physics for the other."""
+
+from typing import Any
+
+from nanocmb_theory.errors import InputError
+from nanocmb_theory.options import OUR_OPTIONS
+
+Info = dict[str, Any]
+
+OURS = "nanocmb_theory.NanoCMB"
+CAMB = "camb"
+# Keys of a theory block that say where one code is installed or how it runs.
+INSTALLATION_KEYS = {"class", "path", "python_path", "version", "speed", "ignore_obsolete"}
+
+
+def camb_options(options: dict[str, Any]) -> dict[str, Any]:
+    """The options without the numerical ones that CAMB does not know."""
+    return {name: value for name, value in options.items() if name not in OUR_OPTIONS}
+
+
+def find_boltzmann_code(info: Info) -> tuple[str, str]:
+    """The key of the Boltzmann code's block in a Cobaya input, and which code that is."""
+    found = [
+        (key, code)
+        for key, block in (info.get("theory") or {}).items()
+        if (code := (block or {}).get("class") or key) in (OURS, CAMB)
+    ]
+    if len(found) != 1:
+        raise InputError(f"The theory block must hold exactly one of {OURS} and {CAMB}.")
+    return found[0]
+
+
+def for_code(info: Info, code: str, extra_args: dict[str, Any] | None = None) -> Info:
+    """The same Cobaya input with `code` as its Boltzmann code. Only the theory block changes."""
+    key, written_for = find_boltzmann_code(info)
+    dropped = {"class"} if written_for == code else INSTALLATION_KEYS
+    block = {name: v for name, v in (info["theory"][key] or {}).items() if name not in dropped}
+    options = (block.get("extra_args") or {}) | (extra_args or {})
+    block["extra_args"] = camb_options(options) if code == CAMB else options
+    theories = dict((code, block) if item[0] == key else item for item in info["theory"].items())
+    return info | {"theory": theories}
