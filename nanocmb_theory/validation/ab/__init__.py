@@ -1,0 +1,1 @@
+"""A Cobaya posterior beside the one that CAMB gives."""

@@ -1,0 +1,37 @@
+"""GetDist's triangle plot of one or two chains."""
+
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+from getdist import plots
+
+from nanocmb_theory.validation import figures
+from nanocmb_theory.validation.chains import Chain
+
+MOST_SAMPLED = 9
+EXTRA_PARAMETERS = ["H0"]
+
+
+def save_triangle(chains: list[Chain], path: Path, truth: dict[str, float] | None = None) -> str:
+    """The first chain is filled, a second is outlined, and dashed lines mark any true values."""
+    names = chains[0].sampled[:MOST_SAMPLED]
+    names += [n for n in EXTRA_PARAMETERS if n not in names and all(n in c.names for c in chains)]
+    plt.switch_backend("agg")
+    plotter = plots.get_subplot_plotter(subplot_size=1.3 if len(names) > 3 else 2.5)
+    plotter.settings.axes_labelsize = plotter.settings.legend_fontsize = 16
+    plotter.settings.figure_legend_frame = False
+    colours = [figures.OUR_COLOUR, figures.CAMB_COLOUR][: len(chains)]
+    try:
+        plotter.triangle_plot(
+            [chain.samples for chain in chains],
+            names,
+            filled=[True, False][: len(chains)],
+            contour_colors=colours,
+            contour_lws=1.5,
+            legend_labels=[chain.label for chain in chains],
+            legend_loc="upper right",
+            markers=truth,
+        )
+        return figures.save(plotter.fig, path, crop=True)
+    finally:
+        plt.close(plotter.fig)
