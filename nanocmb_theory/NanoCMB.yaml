@@ -1,7 +1,7 @@
 # The same options as in camb's extra_args, such as nnu, halofit_version or dark_energy_model,
 # and the user's own physics: primordial_power, tensor_power, w_of_a and reionization_history.
 extra_args:
-# Refines every grid and hierarchy together: 0.5 to 4, by default 1.
+# Refines every grid and hierarchy together: from 1, the default, to 4.
 accuracy: null
 # By default OMP_NUM_THREADS, and never more than this process's share of the cores.
 threads: null

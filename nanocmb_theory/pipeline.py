@@ -16,7 +16,7 @@ from nanocmb_theory.constants import DENSITY_UNIT
 from nanocmb_theory.errors import InputError
 from nanocmb_theory.numerics.jit import Array
 from nanocmb_theory.numerics.splines import Banded, cubic_matrix
-from nanocmb_theory.numerics.threads import default_threads
+from nanocmb_theory.numerics.threads import default_threads, run_all
 from nanocmb_theory.parameters import Cosmology, Settings
 from nanocmb_theory.physics import grids, nonlinear, potential, tensors
 from nanocmb_theory.physics.background import (
@@ -48,7 +48,6 @@ class HaloInputs:
     """A non-linear model, ready for a primordial spectrum."""
 
     prepared: nonlinear.Prepared
-    k: Array
     transfer2: Array  # [z, k]: the square of δ_tot per unit curvature
 
 
@@ -56,15 +55,23 @@ class HaloInputs:
 class Pipeline:
     cosmology: Cosmology
     settings: Settings
+    crosses: bool = True  # whether Eφ is wanted, for which φ must be projected at every k
     _halo_inputs: dict[tuple[float, ...], HaloInputs] = field(default_factory=dict, repr=False)
 
-    def run(self, perturbations: bool, spectra: bool, tensor_modes: bool) -> None:
-        """Compute now what would otherwise wait for the first primordial spectrum."""
-        stages = ["background"] + ["perturbations"] * perturbations
-        if spectra:
-            stages += ["transfers", "limber"] + ["tensor_transfers"] * tensor_modes
-        for stage in stages:
-            getattr(self, stage)
+    def prepare_spectra(self) -> None:
+        """Run every slow stage that scalar spectra need, the last two side by side."""
+
+        def lensing_inputs() -> None:
+            _ = self.limber
+            if self.nonlinear_lensing:
+                self.halo_inputs(self.lensing_redshifts[0])
+
+        _ = self.matter, self.multipoles
+        run_all([lambda: self.transfers, lensing_inputs], self.threads)
+
+    @property
+    def nonlinear_lensing(self) -> bool:
+        return self.settings.lens_potential_accuracy >= 1
 
     @cached_property
     def precision(self) -> Precision:
@@ -155,7 +162,14 @@ class Pipeline:
         fine = grids.fine_wavenumbers(times.chi[0], curvature, self.x_max, self.precision)
         sampled = fine_sources(sources, coarse, fine, times)
         return scalar_transfers(
-            sampled, fine, self.multipoles, curvature, self.x_max, self.precision, self.threads
+            sampled,
+            fine,
+            self.multipoles,
+            curvature,
+            self.x_max,
+            self.precision,
+            self.crosses,
+            self.threads,
         )
 
     @cached_property
@@ -213,7 +227,6 @@ class Pipeline:
             model, accuracy = self.settings.halofit_version, self.settings.accuracy
             self._halo_inputs[z] = HaloInputs(
                 nonlinear.prepare(model, universe, redshifts, k, accuracy),
-                k,
                 self.matter.transfer("delta_tot", redshifts, k) ** 2,
             )
         return self._halo_inputs[z]

@@ -22,23 +22,18 @@ class Precision:
     # Steps
     start_phase: float = _scaled(0.05, -1)  # kτ at the start
     wave_step: float = _scaled(1.1, -1)  # k Δτ
-    damping_step: float = _scaled(0.3, -1)
-    damping_centre: float = _scaled(0.65, 0)
-    damping_width: float = _scaled(0.6, 1)
-    peak_fraction: float = _scaled(0.6, 1)
-    free_phase: float = _scaled(15.0, 1)
     matter_wave_step: float = _scaled(2.4, -1)  # the same, for modes that the CMB does not see
+    diffusion_step: float = _scaled(0.3, -1)  # the same, while Silk damping acts...
+    peak_fraction: float = _scaled(0.6, 1)  # ...up to this fraction of the largest k projected
     log_step: float = _scaled(0.13, -1)  # Δτ / τ
     recombination_step: float = _scaled(0.025, -1)  # Δτ / τ*
     steps_per_reionization: float = _scaled(1.6, 1)  # per width of the tanh
 
     # Hierarchies
-    photon_lmax: int = _scaled(10, 1)
-    polarization_lmax: int = _scaled(10, 1)
+    photon_lmax: int = _scaled(10, 1)  # temperature and polarisation
     late_photon_lmax: int = _scaled(26, 1)  # for modes that are followed through reionisation
-    late_polarization_lmax: int = _scaled(10, 1)
     neutrino_lmax: int = _scaled(10, 1)
-    reduced_lmax: int = _scaled(6, 1)
+    reduced_lmax: int = _scaled(6, 1)  # massive neutrinos in the subhorizon system
     momenta: int = _scaled(3, 0.7)  # for each massive neutrino
     headroom: float = _scaled(7.0, 1)  # multipoles kept beyond ℓ = kτ
 
@@ -47,9 +42,11 @@ class Precision:
     split_mass: float = _scaled(0.08, -1)  # a m / T_ν at which neutrinos feel their mass...
     split_phase: float = _scaled(7.0, 1)  # ...times 1 + kτ / this
     reduction_phase: float = _scaled(45.0, 1)  # the least kτ for the subhorizon system
-    decoupled_after: float = _scaled(1.2, 0.5)  # τ / τ* at which photons have left the baryons
-    damping_exponent: float = _scaled(7.0, 1)  # (k / k_D)² at which oscillations are gone
-    reionization_reach: float = _scaled(4.0, 0.5)  # the largest k τ* followed through reionisation
+    decoupled_after: float = _scaled(1.2, 0.5)  # τ / τ* at which photons have left the baryons...
+    free_phase: float = _scaled(15.0, 1)  # ...and the k Δτ for which they are then still followed
+    silk_exponent: float = _scaled(20.0, 1)  # (k / k_D)² at which oscillations are gone
+    matter_silk_exponent: float = _scaled(7.0, 1)  # the same, for modes that the CMB does not see
+    reionization_reach: float = _scaled(5.0, 0.5)  # the largest k τ* followed through reionisation
 
     # Wavenumbers of the sources, as nodes per unit k τ*
     reionization_density: float = _scaled(16.0, 1)
@@ -59,20 +56,20 @@ class Precision:
 
     # Times of the sources
     visibility_step: float = _scaled(0.021, -1)  # Δτ / τ* at last scattering
-    late_step: float = _scaled(0.0065, -1)  # Δτ / τ0
+    late_step: float = _scaled(0.0055, -1)  # Δτ / τ0
     step_growth: float = _scaled(0.062, -1)  # Δτ / (τ - τ*) in between
 
     # Line of sight
     fine_step: float = _scaled(3.0, -0.5)  # Δk χ
-    fine_log_density: float = _scaled(6.0, 1)
+    fine_log_density: float = _scaled(6.0, 1)  # extra nodes per e-fold
     reach: float = _scaled(3000.0, 0.5)  # kχ reaches this beyond the highest multipole
-    bessel_step: float = _scaled(1.35, -0.5)
-    multipole_step: float = _scaled(64.0, -1)
-    multipole_log_density: float = _scaled(14.0, 1)
+    bessel_step: float = _scaled(1.35, -0.5)  # Δx of the table
+    multipole_step: float = _scaled(64.0, -1)  # Δℓ at high ℓ
+    multipole_log_density: float = _scaled(17.0, 1)  # per e-fold at low ℓ
 
     # Tensors
     tensor_phase: float = _scaled(50.0, 1)  # k (τ - τ*) by which the sources have faded out
-    tensor_density: float = _scaled(0.6, 0.5)  # nodes per radian of their ringing in k
+    tensor_density: float = _scaled(0.7, 0.5)  # nodes per radian of their ringing in k
 
     # Lensing
     lensing_margin: float = _scaled(1250.0, 0.6)  # unlensed multipoles beyond lmax

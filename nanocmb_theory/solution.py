@@ -15,6 +15,7 @@ from nanocmb_theory.errors import InputError
 from nanocmb_theory.numerics.jit import Array
 from nanocmb_theory.numerics.lanes import aligned_zeros, padded
 from nanocmb_theory.numerics.tables import interpolate
+from nanocmb_theory.numerics.threads import run_all
 from nanocmb_theory.parameters import Primordial, checked, parse
 from nanocmb_theory.physics import (
     lensing,
@@ -117,9 +118,10 @@ class Solution:
             )
         power = matter.dimensional(self._power_per_log(pair, redshifts, wavenumbers), wavenumbers)
         if nonlinear:
-            nodes = np.union1d(redshifts, 0.0)
-            ratio = self._nonlinear_ratio(tuple(nodes.tolist()))[np.searchsorted(nodes, redshifts)]
-            log_k = np.log(self._pipeline.matter_wavenumbers)
+            nodes, grid = np.union1d(redshifts, 0.0), self._pipeline.matter_wavenumbers
+            spectrum = primordial.scalar_power(self._primordial, grid)
+            ratio = self._nonlinear_ratio(tuple(nodes.tolist()), spectrum)
+            ratio, log_k = ratio[np.searchsorted(nodes, redshifts)], np.log(grid)
             wanted = np.maximum(np.log(wavenumbers), log_k[0])
             power *= [interpolate(log_k, row, wanted) for row in ratio]
         return _finite(power)
@@ -161,17 +163,18 @@ class Solution:
         power = self._power_per_log(pair, np.array(z, float, ndmin=1), k)
         return np.einsum("zk,rk->zr", power, matter.top_hat_weights(k, radius))
 
-    def _nonlinear_ratio(self, z: tuple[float, ...]) -> Array:
+    def _nonlinear_ratio(self, z: tuple[float, ...], power: Array) -> Array:
+        """[z, k], for the primordial `power` on the pipeline's matter wavenumbers."""
         inputs = self._pipeline.halo_inputs(z)
-        power = matter.dimensional(primordial.scalar_power(self._primordial, inputs.k), inputs.k)
-        return nonlinear.power_ratio(inputs.prepared, power * inputs.transfer2, self._given.ns)
+        linear = matter.dimensional(power, self._pipeline.matter_wavenumbers) * inputs.transfer2
+        return nonlinear.power_ratio(inputs.prepared, linear, self._given.ns)
 
-    def _lensing_boost(self) -> Array | float:
+    def _lensing_boost(self, power: Array) -> Array | float:
         """The non-linear ratio at the times and wavenumbers of Limber's integral."""
-        if self._pipeline.settings.lens_potential_accuracy < 1:
+        if not self._pipeline.nonlinear_lensing:
             return 1.0
         z, to_times = self._pipeline.lensing_redshifts
-        ratio = self._nonlinear_ratio(z)
+        ratio = self._nonlinear_ratio(z, power)
         excess = aligned_zeros((len(z), padded(ratio.shape[1])))
         excess[:, : ratio.shape[1]] = ratio - 1
         return np.maximum(1 + (to_times @ excess)[:, : ratio.shape[1]], 0)
@@ -184,15 +187,20 @@ class Solution:
     def _scalars(self) -> Spectra:
         """Unlensed, and well beyond lmax."""
         slow, spectrum = self._pipeline, self._primordial
-        power = primordial.scalar_power(spectrum, slow.limber.k)
-        return spectra.scalar_spectra(
-            slow.transfers,
-            primordial.scalar_power(spectrum, slow.transfers.k),
-            exact_lensing_share(slow.transfers.k, slow.times.coarseness[-1]),
-            potential.limber_spectra(slow.limber, power, self._lensing_boost()),
-            self._microkelvin,
-            spectrum.Alens,
+        slow.prepare_spectra()
+        # Both spectra are tabulated first, so that a user's function never runs in another thread.
+        fine, coarse = (
+            primordial.scalar_power(spectrum, k) for k in (slow.transfers.k, slow.limber.k)
         )
+        share = exact_lensing_share(slow.transfers.k, slow.times.coarseness[-1])
+        limber, projected = run_all(
+            [
+                lambda: potential.limber_spectra(slow.limber, coarse, self._lensing_boost(coarse)),
+                lambda: spectra.projected_spectra(slow.transfers, fine, share),
+            ],
+            slow.threads,
+        )
+        return spectra.scalar_spectra(projected, limber, self._microkelvin, spectrum.Alens)
 
     def _with_tensors(self, scalars: Spectra) -> Spectra:
         if primordial.has_tensors(self._primordial):

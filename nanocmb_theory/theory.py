@@ -198,7 +198,7 @@ class NanoCMB(BoltzmannBase):
                 raise InputError(f"No {key} was computed. Ask for it in the requirements.")
         asked = self._requests.fields
         fields = [*products.CMB_FIELDS, *(f for f in products.PARITY_ODD if f in asked)]
-        if key != "unlensed_Cl" and not asked.keys().isdisjoint(products.POTENTIAL_CROSSES):
+        if key != "unlensed_Cl" and self._requests.wants_crosses:
             fields += ["pp", *products.POTENTIAL_CROSSES]
         elif key != "unlensed_Cl" and "pp" in asked:
             fields.append("pp")
@@ -249,11 +249,15 @@ class SlowStages(HelperTheory):
 
         def fill() -> None:
             cosmology = parent._inputs.record(Cosmology, parent._translated(point))
-            state[PIPELINE] = pipeline = Pipeline(cosmology, parent._settings)
-            # Stages are lazy. Run them now, so that their time counts as slow.
-            pipeline.run(
-                parent._wants_perturbations, parent._requests.wants_spectra, parent._wants_tensors
+            state[PIPELINE] = pipeline = Pipeline(
+                cosmology, parent._settings, parent._requests.wants_crosses
             )
+            # Stages are lazy. Run them now, so that their time counts as slow.
+            _ = pipeline.matter if parent._wants_perturbations else pipeline.background
+            if parent._requests.wants_spectra:
+                pipeline.prepare_spectra()
+                if parent._wants_tensors:
+                    _ = pipeline.tensor_transfers
 
         return parent._guard.run(fill, point)
 

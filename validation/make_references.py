@@ -92,11 +92,16 @@ def spectra(name: str, parameters: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def matter_power(parameters: dict[str, Any]) -> dict[str, Any]:
+def matter_power(name: str, parameters: dict[str, Any]) -> dict[str, Any]:
     """P(z, k) in Mpc³ on CAMB's own wavenumbers in 1/Mpc, at z = 0, 1 and 3."""
     settings = camb.set_params(**parameters, **BOOSTS, WantCls=False)
+    # CAMB's non-linear power depends on kmax, and most of all where there is little power.
+    kmax = 100 if name in ("wide_high", "heavy_neutrino") else 20
     settings.set_matter_power(
-        redshifts=POWER_REDSHIFTS, kmax=20, nonlinear=True, accurate_massive_neutrino_transfers=True
+        redshifts=POWER_REDSHIFTS,
+        kmax=kmax,
+        nonlinear=True,
+        accurate_massive_neutrino_transfers=True,
     )
     results = camb.get_results(settings)
     stored = {"sigma8": results.get_sigma8()[::-1], "fsigma8": results.get_fsigma8()[::-1]}
@@ -119,7 +124,7 @@ def main(names: list[str]) -> None:
         parameters = PLANCK | CASES[name]
         stored = spectra(name, parameters)
         if name not in ("high_ell", "tensors"):
-            stored |= matter_power(parameters)
+            stored |= matter_power(name, parameters)
         stored |= {"parameters": json.dumps(parameters), "camb_version": camb.__version__}
         np.savez_compressed(FOLDER / f"{name}.npz", **stored)
         print("wrote", name, flush=True)

@@ -35,8 +35,12 @@ def kernel(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """Let kernels use a small function at no cost. Called from Python, it stays plain Python."""
-    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+    """Let kernels use a small function at no cost. Called from Python, it stays plain Python.
+
+    It counts no references, which in an inner loop would cost more than the arithmetic. So it must
+    neither make an array nor return one.
+    """
+    return cast(Function, register_jitable(forceinline=True, _nrt=False, **_OPTIONS)(function))
 
 
 def subroutine(function: Function) -> Function:

@@ -256,9 +256,14 @@ def match_angle(
         return 1 - theta / angle
 
     low, high = map(math.log, h0_range)
+    # The angle goes nearly as H0^(1/5), which usually brackets the answer at once and tightly.
+    first = min(max(math.log(start.H0), low), high)
+    second = min(max(first - 7 * excess(first), low), high)
+    if excess(first) * excess(second) <= 0:
+        low, high = sorted((first, second))
     if not excess(low) * excess(high) <= 0:
         name = "cosmomc_theta" if z_star is None else "thetastar"
         raise DomainError(
             f"No H0 from {h0_range[0]:g} to {h0_range[1]:g} gives {name} = {theta:g}."
         )
-    return replace(start, H0=math.exp(brentq(excess, low, high, xtol=1e-10)))
+    return replace(start, H0=math.exp(brentq(excess, low, high, xtol=1e-9)))

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
+from scipy.interpolate import BSpline, make_interp_spline
 
 from nanocmb_theory.numerics import splines
 from nanocmb_theory.numerics.jit import Array, Integers
@@ -30,6 +30,8 @@ SMALLEST_K_CHI = 0.1
 FIRST_DEPTH = 16.0
 # In a closed space, eigenvalues β/√K are summed one by one at first, and integrated later.
 DISCRETE_FADE = (16.0, 40.0)
+# From this √K χ on they are all summed, since past π/2 only whole eigenvalues give regular modes.
+NEAR_EQUATOR = 1.2
 
 
 def lowest_wavenumber2(curvature: float) -> float:
@@ -164,8 +166,11 @@ def fine_wavenumbers(
 ) -> FineWavenumbers:
     x, dx = _fine_nodes(precision, x_max)
     beta, dbeta = x / chi, dx / chi
-    if curvature > 0:
-        unit = math.sqrt(curvature)
+    unit = math.sqrt(max(curvature, 0))
+    if unit * chi > NEAR_EQUATOR:
+        beta = unit * np.arange(3, x_max / (unit * chi))
+        dbeta = np.full(beta.size, unit)
+    elif curvature > 0:
         whole = np.arange(3, DISCRETE_FADE[1])
         keep = beta > DISCRETE_FADE[0] * unit
         dbeta = (dbeta * (1 - fade(beta / unit, *DISCRETE_FADE)))[keep]
@@ -180,7 +185,8 @@ def fine_wavenumbers(
 @dataclass(frozen=True)
 class Multipoles:
     ell: Integers  # where transfer functions are computed
-    to_every_ell: Banded  # from values at those to every ℓ from 2 to the last
+    to_spline: Banded  # from values at those to the coefficients of a spline...
+    from_spline: Banded  # ...and from those to every ℓ from 2 to the last
 
 
 def _multipoles(density: Callable[[Array], Array], top: int) -> Multipoles:
@@ -190,11 +196,15 @@ def _multipoles(density: Callable[[Array], Array], top: int) -> Multipoles:
         nodes.append(nodes[-1] + max(1, round(1 / float(density(np.array(nodes[-1]))))))
     ell, every = np.array(nodes), np.arange(2, nodes[-1] + 1)
     if ell.size == every.size:
-        return Multipoles(ell, Banded(ell - 2, np.ones((ell.size, 1))))
+        identity = Banded(ell - 2, np.ones((ell.size, 1)))
+        return Multipoles(ell, identity, identity)
     # A spline is most local in a coordinate in which its nodes are nearly even.
     position = np.cumsum(1 / np.hypot(1, 1 / density(every)))
     spline = make_interp_spline(position[ell - 2], np.eye(ell.size), k=splines.DEGREE)
-    return Multipoles(ell, Banded.from_dense(spline(position), splines.REACH))
+    design = BSpline.design_matrix(position, spline.t, splines.DEGREE)
+    first, weights = design.indices[:: splines.TAPS], design.data.reshape(-1, splines.TAPS)
+    to_spline = Banded.from_dense(spline.c, splines.REACH)
+    return Multipoles(ell, to_spline, Banded(first.astype(np.int64), weights))
 
 
 @functools.lru_cache(maxsize=8)

@@ -9,7 +9,7 @@ import numpy as np
 from nanocmb_theory.errors import InputError
 from nanocmb_theory.numerics.jit import Array
 from nanocmb_theory.numerics.lanes import aligned_zeros, padded
-from nanocmb_theory.numerics.splines import Banded, cubic_matrix
+from nanocmb_theory.numerics.splines import cubic_matrix
 from nanocmb_theory.physics.background import Background
 from nanocmb_theory.physics.grids import SourceWavenumbers, Times
 from nanocmb_theory.physics.perturbations import state
@@ -42,13 +42,10 @@ class Matter:
         return (1 + (k * self.wavenumbers.tau_star / TURNOVER) ** 2) / poisson
 
     def _on_source_grid(self, variable: str, tau: Array) -> Array:
-        """[time, k]. "Weyl" is k²Φ, and "Weyl_rate" its derivative in τ."""
+        """[time, k]. "Weyl" is k²Φ."""
         in_time, k = cubic_matrix(self.times.tau, tau), self.wavenumbers.k
         if variable == "Weyl":
             return (in_time @ self.fields[state.WEYL]) * k * k
-        if variable == "Weyl_rate":
-            later, earlier = (self._on_source_grid("Weyl", tau * f) for f in (1.005, 0.995))
-            return (later - earlier) / (0.01 * tau[:, None])
         if variable == "delta_nonu":
             return in_time @ self.fields[state.COLD_CONTRAST]
         a, contents = tau * self.background.a_over_time(tau), self.background.contents
@@ -60,14 +57,12 @@ class Matter:
         density += in_time @ self.fields[state.MASSIVE_DENSITY]
         return density / (cold + (contents.massive_density(a) / a**2)[:, None])
 
-    def at_times(
-        self, variable: str, tau: Array, k: Array, evaluation: Banded | None = None
-    ) -> Array:
+    def at_times(self, variable: str, tau: Array, k: Array) -> Array:
         """[time, k]. Past the last mode, the value there holds."""
         grid = self.wavenumbers
         values = aligned_zeros((grid.k.size, padded(tau.size)))
         values[:, : tau.size] = (self._on_source_grid(variable, tau) * self._flattening(grid.k)).T
-        result = (evaluation or grid.evaluation(k)) @ grid.coefficients(values)
+        result = grid.evaluation(k) @ grid.coefficients(values)
         return np.divide(result[:, : tau.size].T, self._flattening(k), order="C")
 
     def transfer(self, variable: str, z: Array, k: Array) -> Array:
@@ -84,7 +79,7 @@ def dimensional(primordial_power: Array, k: Array) -> Array:
 @functools.lru_cache(maxsize=8)
 def variance_wavenumbers(kmax: float) -> Array:
     """Even in ln k, and fine enough for the baryon wiggles and the window's."""
-    return np.exp(np.arange(np.log(1e-4), np.log(kmax), 0.02))
+    return np.exp(np.arange(np.log(2e-4), np.log(kmax), 0.03))
 
 
 def top_hat_weights(k: Array, radius: Array) -> Array:

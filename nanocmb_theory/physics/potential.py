@@ -47,9 +47,9 @@ def prepare_limber(
     tau, distance = thermal.tau[-1] - chi, background.transverse(chi)
     beta = (multipoles.ell[:, None] + 0.5) / distance
     k2 = np.maximum(beta * beta - background.curvature, k[0] ** 2)
-    lens, evaluation = lensing_kernel(thermal, chi)[:, None], matter.wavenumbers.evaluation(k)
-    deflection = lens * matter.at_times("Weyl", tau, k, evaluation)
-    rate = matter.at_times("Weyl_rate", tau, k, evaluation)
+    weyl = matter.at_times("Weyl", tau, k)
+    deflection = lensing_kernel(thermal, chi)[:, None] * weyl
+    rate = np.gradient(weyl, tau, axis=0)
     return Limber(
         multipoles,
         tau,

@@ -81,30 +81,27 @@ def at_every_multipole(multipoles: Multipoles, sampled: dict[str, Array]) -> dic
     values = aligned_zeros((multipoles.ell.size, WIDTH))
     values[:, : len(scale)] = (np.array([*sampled.values()]) * scale[:, multipoles.ell - 2]).T
     result = np.zeros((len(scale), scale.shape[1] + 2))
-    np.divide((multipoles.to_every_ell @ values).T[: len(scale)], scale, out=result[:, 2:])
+    every = multipoles.from_spline @ (multipoles.to_spline @ values)
+    np.divide(every.T[: len(scale)], scale, out=result[:, 2:])
     return dict(zip(sampled, result, strict=True))
 
 
-def scalar_spectra(
-    transfers: Transfers,
-    power: Array,
-    exact_share: Array,
-    limber: dict[str, Array],
-    microkelvin: float,
-    lens_amplitude: float,
-) -> Spectra:
-    """`power` and `exact_share` are on the fine k grid. `limber` is the rest of φφ and Tφ, and
-    reaches further in ℓ, as those two then do."""
-    spin = spin_factor(transfers.ell)
-    tt, ee, te = products(transfers, 0, 1, power) * microkelvin**2
-    long_waves = (power * exact_share)[exact_share > 0]
+def projected_spectra(transfers: Transfers, power: Array, exact_share: Array) -> dict[str, Array]:
+    """Scalar spectra with no unit. φφ and Tφ hold only their `exact_share` of each k."""
+    spin, long_waves = spin_factor(transfers.ell), (power * exact_share)[exact_share > 0]
+    tt, ee, te = products(transfers, 0, 1, power)
     _, pp, tp = products(transfers, 0, 2, long_waves)
-    ep, cross = products(transfers, 1, 2, long_waves)[2], microkelvin * lens_amplitude**0.5
-    sampled = {"tt": tt, "ee": ee * spin**2, "te": te * spin}
-    sampled |= {"pp": lens_amplitude * pp, "tp": cross * tp, "ep": cross * ep * spin}
-    every = at_every_multipole(transfers.multipoles, sampled)
-    exact = {name: every.pop(name) for name in limber}
-    bb = np.zeros_like(every["tt"])
-    return Spectra(**every, bb=bb, pp=lens_amplitude * limber["pp"], tp=cross * limber["tp"]).plus(
-        **exact
-    )
+    ep = products(transfers, 1, 2, power)[2]
+    sampled = {"tt": tt, "ee": ee * spin**2, "te": te * spin, "pp": pp, "tp": tp, "ep": ep * spin}
+    return at_every_multipole(transfers.multipoles, sampled)
+
+
+def scalar_spectra(
+    projected: dict[str, Array], limber: dict[str, Array], microkelvin: float, lens_amplitude: float
+) -> Spectra:
+    """Join the two parts and give them units. φφ and Tφ reach as far as `limber` does."""
+    whole = Spectra(**(projected | limber), bb=np.zeros_like(projected["tt"]))
+    whole = whole.plus(**{name: projected[name] for name in limber})
+    factor = dict.fromkeys("teb", microkelvin) | {"p": lens_amplitude**0.5}
+    names = (field.name for field in fields(whole))
+    return Spectra(*(getattr(whole, name) * (factor[name[0]] * factor[name[1]]) for name in names))

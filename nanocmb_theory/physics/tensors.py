@@ -31,8 +31,8 @@ def _ruler(precision: Precision) -> grids.Ruler:
     """In y = kτ*. The sources ring as cos(kτ) until they fade, or until today."""
 
     def density(y: Array) -> Array:
-        earliest = precision.tensor_phase / grids.TYPICAL_TAU0_OVER_TAU_STAR
-        return precision.tensor_density * (1.5 + precision.tensor_phase / (y + earliest))
+        softening = precision.tensor_phase / (3 * grids.TYPICAL_TAU0_OVER_TAU_STAR)
+        return precision.tensor_density * (1.5 + precision.tensor_phase / (y + softening))
 
     return grids.Ruler.of(density, grids.SMALLEST_K_TAU_STAR, 2e3)
 

@@ -83,6 +83,10 @@ class Requests:
         return any(key in SPECTRA for key in self.products)
 
     @property
+    def wants_crosses(self) -> bool:
+        return any(field in POTENTIAL_CROSSES for field in self.fields)
+
+    @property
     def wants_cmb(self) -> bool:
         """Whether anything asked for depends on reionisation."""
         return any(lmax for field, lmax in self.fields.items() if field != "pp")

@@ -73,12 +73,15 @@ def scalar_transfers(
     curvature: float,
     x_max: float,
     precision: Precision,
+    all_lensing: bool,
     threads: int,
 ) -> Transfers:
+    """Unless `all_lensing`, Δ_φ may be left at zero where `exact_lensing_share` is."""
     if curvature:
         project = functools.partial(curved.project, sources, multipoles.ell, curvature)
     else:
         table = bessel_table(tuple(multipoles.ell.tolist()), x_max, precision.bessel_step)
-        lensing_count = int(np.searchsorted(fine.k, FADE_START / sources.coarseness.max()))
+        last = np.inf if all_lensing else FADE_START / sources.coarseness.max()
+        lensing_count = int(np.searchsorted(fine.k, last))
         project = functools.partial(flat.project, sources, table, lensing_count)
     return project_in_parts(project, multipoles, fine, threads)

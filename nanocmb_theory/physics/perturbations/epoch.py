@@ -33,7 +33,7 @@ class Epoch(NamedTuple):
 
     a: float
     hubble: float  # ℋ
-    horizon_rate: float  # 1/τ, or its counterpart in curved space
+    horizon_rate: float  # 1/τ, or its counterpart in curved space, kept positive for stability
     opacity: float  # κ'
     baryon_sound2: float
     loading: float  # R = 3ρ_b / 4ρ_γ
@@ -85,7 +85,7 @@ def epoch_at(universe: Universe, tau: float) -> Epoch:
     return Epoch(
         a,
         lane(row, 1) / tau,
-        cot_k(universe.curvature, tau),
+        max(cot_k(universe.curvature, tau), 0.2 / tau),
         lane(row, 2) * per_a2,
         lane(row, 3) * per_a,
         0.75 * universe.rho_baryon / universe.rho_photon * a,

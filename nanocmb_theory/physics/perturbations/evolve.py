@@ -166,7 +166,7 @@ def _evolve_group(
     memory = scratch(
         stepper.BLOCKS * (rows | 1)
     )  # An odd stride spreads the blocks over the cache.
-    lmax = max(longest.photon_lmax, longest.polarization_lmax, longest.neutrino_lmax)
+    lmax = max(longest.photon_lmax, longest.neutrino_lmax)
     couplings = scratch(COUPLING_TABLES * (lmax + 1))
     _evolve_in(memory, couplings, k, group, plan, universe, times, result)
 

@@ -12,7 +12,7 @@ from nanocmb_theory.numerics.lanes import WIDTH, Lanes, Rows, aligned_zeros, as_
 from nanocmb_theory.numerics.resampling import resample, scratch
 from nanocmb_theory.numerics.threads import run_all
 from nanocmb_theory.physics.perturbations.epoch import Epoch, Universe, epoch_at
-from nanocmb_theory.physics.perturbations.plan import STABLE_DECAY, Plan, step_times
+from nanocmb_theory.physics.perturbations.plan import STABLE_RATE, Plan, step_times
 from nanocmb_theory.physics.perturbations.streaming import (
     COUPLING_TABLES,
     PHOTON_ABSORPTION,
@@ -124,7 +124,7 @@ def evolve(
     """[field, time, k] for h = 1 outside the horizon. A group is zero after its time in `stops`."""
     result, tasks = aligned_zeros((FIELDS, times.size, k.size)), []
     for group, plan in enumerate(plans):
-        stable = plan._replace(log_step=min(plan.log_step, STABLE_DECAY / plan.late_photon_lmax))
+        stable = plan._replace(log_step=min(plan.log_step, STABLE_RATE / plan.late_photon_lmax))
         stop = min(float(stops[group]), plan.end)
         tasks.append(
             functools.partial(_evolve_group, k, group, stable, stop, universe, times, result)

@@ -14,8 +14,8 @@ from nanocmb_theory.precision import Precision
 SHORTEST_HIERARCHY = 4
 # Hierarchies grow by this many multipoles at a time.
 GROWTH = 4
-# The explicit scheme is stable for a decay rate times step up to about 4.
-STABLE_DECAY = 3.0
+# The explicit scheme is stable for a frequency or decay rate times step up to about 4.
+STABLE_RATE = 3.0
 
 
 class Event(NamedTuple):
@@ -34,14 +34,12 @@ class Plan(NamedTuple):
     reduction: float  # from here the subhorizon system takes over
     end: float
     wave_step: float  # k Δτ
-    damping: Event  # where diffusion erases sound waves
     log_step: float  # Δτ / τ
+    diffusion: Event  # Silk damping is the hardest thing for the stepper to get right
     recombination: Event
     reionization: Event
-    photon_lmax: int  # at recombination
+    photon_lmax: int  # at recombination, and always for polarisation
     late_photon_lmax: int
-    polarization_lmax: int
-    late_polarization_lmax: int
     neutrino_lmax: int
     reduced_lmax: int  # of the massive neutrinos in the subhorizon system
     headroom: float  # multipoles kept beyond ℓ = kτ
@@ -60,9 +58,7 @@ def layout_at(plan: Plan, tau: float, momenta: int) -> Layout:
     if tau > plan.loosening:
         phase = plan.k * (tau - plan.recombination.centre)
         photon = _reached(phase, plan.headroom, plan.photon_lmax, plan.late_photon_lmax)
-        polarization = _reached(
-            phase, plan.headroom, plan.polarization_lmax, plan.late_polarization_lmax
-        )
+        polarization = plan.photon_lmax
     neutrino = _reached(plan.k * tau, plan.headroom, SHORTEST_HIERARCHY, plan.neutrino_lmax)
     massive = neutrino if tau > plan.split else 0
     return layout_for(photon, polarization, neutrino, massive, momenta)
@@ -79,9 +75,9 @@ def _step(plan: Plan, tau: float, reduced: bool) -> float:
     if reduced:
         return step
     layout = layout_at(plan, tau, 0)
-    closure = max(layout.photon_lmax, layout.polarization_lmax, layout.neutrino_lmax) + 3
-    step = min(step, _event_step(plan.reionization, tau), STABLE_DECAY * tau / closure)
-    return min(step, plan.wave_step / plan.k, _event_step(plan.damping, tau))
+    closure = max(layout.photon_lmax, layout.neutrino_lmax) + 3
+    step = min(step, _event_step(plan.reionization, tau), STABLE_RATE * tau / closure)
+    return min(step, plan.wave_step / plan.k, _event_step(plan.diffusion, tau))
 
 
 @subroutine
@@ -105,16 +101,16 @@ def _time_when(thermal: Thermal, rising: Array, values: Array) -> Array:
     return thermal.background.time_at(np.exp(log_a))
 
 
-def _reduction_times(thermal: Thermal, k: Array, precision: Precision) -> Array:
+def _reduction_times(thermal: Thermal, k: Array, visible: Array, precision: Precision) -> Array:
     """When radiation stops mattering: it has been Silk-damped, or else has decoupled."""
     gas, tau_star = thermal.recombination, thermal.tau_star
-    length2 = precision.damping_exponent / k**2
+    length2 = np.where(visible, precision.silk_exponent, precision.matter_silk_exponent) / k**2
     damped = _time_when(thermal, gas.damping_length2, length2)
     damped *= np.minimum(length2 / gas.damping_length2[0], 1) ** (1 / 3)  # before the grid
-    quiet = np.where(
-        damped < tau_star, damped, tau_star * precision.decoupled_after + precision.free_phase / k
+    decoupled = tau_star * precision.decoupled_after + precision.free_phase / k
+    times = np.maximum(
+        np.where(damped < tau_star, damped, decoupled), precision.reduction_phase / k
     )
-    times = np.maximum(quiet, precision.reduction_phase / k)
     feels_reionization = k * tau_star < precision.reionization_reach
     return np.where(feels_reionization | (times > thermal.tau[-1] / 3), math.inf, times)
 
@@ -122,65 +118,62 @@ def _reduction_times(thermal: Thermal, k: Array, precision: Precision) -> Array:
 def _split_times(thermal: Thermal, k: Array, precision: Precision) -> Array:
     """When the mass starts to matter. It matters less inside the horizon."""
     heaviest = max((state.mass for state in thermal.background.contents.massive), default=0.0)
-    slowness = thermal.a * heaviest / precision.split_mass
     if not heaviest:
         return np.full(k.size, math.inf)
+    slowness = thermal.a * heaviest / precision.split_mass
     # Solve a m = split_mass (1 + kτ / split_phase), which is linear in k.
     k_at_split = (slowness - 1) * precision.split_phase / thermal.tau
     return np.interp(k, np.maximum.accumulate(k_at_split), thermal.tau, right=math.inf)
 
 
+def _loosening_times(thermal: Thermal, k: Array, precision: Precision) -> Array:
+    free_path = np.maximum.accumulate(1 / thermal.recombination.opacity)
+    return np.minimum(
+        _time_when(thermal, free_path, precision.tight_ratio / k), 0.7 * thermal.tau_star
+    )
+
+
 def reionization_event(thermal: Thermal, steps_per_width: float) -> Event:
-    """Its centre and duration, for any history."""
-    midpoint = thermal.reionization.midpoint
-    width = thermal.reionization.cosmology.deltazrei
-    centre, earlier = thermal.background.time_at(1 / (1 + midpoint + np.array([0, width])))
-    return Event(centre, 3 * (centre - earlier), (centre - earlier) / steps_per_width)
+    """A user's history may do anything, so its short steps last much longer than a tanh's."""
+    midpoint, cosmology = thermal.reionization.midpoint, thermal.reionization.cosmology
+    z = midpoint + np.array([0, cosmology.deltazrei])
+    centre, earlier = thermal.background.time_at(1 / (1 + z)).tolist()
+    widths = 3 if cosmology.reionization_history is None else 20
+    return Event(centre, widths * (centre - earlier), (centre - earlier) / steps_per_width)
 
 
 def make_plans(thermal: Thermal, k: Array, visible_k: float, precision: Precision) -> list[Plan]:
     """One plan for each WIDTH of the ascending `k`. Above `visible_k` only matter is wanted."""
-    lowest, highest = k[::WIDTH], k[WIDTH - 1 :: WIDTH]
-    tau_star, gas = thermal.tau_star, thermal.recombination
-    transparent = np.maximum.accumulate(1 / gas.opacity)
-    loosening = np.minimum(
-        _time_when(thermal, transparent, precision.tight_ratio / highest), 0.7 * tau_star
-    )
-    reduction = _reduction_times(thermal, lowest, precision)
-    split = _split_times(thermal, lowest, precision)
+    lowest, highest, tau_star = k[::WIDTH], k[WIDTH - 1 :: WIDTH], thermal.tau_star
+    visible = lowest < visible_k
+    loosening = _loosening_times(thermal, highest, precision).tolist()
+    split = _split_times(thermal, lowest, precision).tolist()
+    reduction = _reduction_times(thermal, lowest, visible, precision).tolist()
+    # The last of the visible modes count for little, and may take longer steps.
+    slack = np.maximum(lowest / (precision.peak_fraction * visible_k), 1) ** 2
+    diffusion_steps = (precision.diffusion_step * slack / highest).tolist()
     recombination = Event(tau_star, 0.35 * tau_star, precision.recombination_step * tau_star)
     reionization = reionization_event(thermal, precision.steps_per_reionization)
-    plans, peak_k = [], precision.peak_fraction * visible_k
-    for group, top in enumerate(highest.tolist()):
-        visible, lasting = lowest[group] < visible_k, math.isinf(reduction[group])
-        hierarchy = precision.photon_lmax, precision.polarization_lmax
-        late = (
-            (precision.late_photon_lmax, precision.late_polarization_lmax) if lasting else hierarchy
+    return [
+        Plan(
+            k=top,
+            start=precision.start_phase * min(1 / top, 0.1 * tau_star),
+            loosening=loosening[i],
+            split=split[i],
+            reduction=reduction[i],
+            end=float(thermal.tau[-1]),
+            wave_step=precision.wave_step if visible[i] else precision.matter_wave_step,
+            log_step=precision.log_step,
+            diffusion=Event(0.65 * tau_star, 0.6 * tau_star, diffusion_steps[i]),
+            recombination=recombination,
+            reionization=reionization,
+            photon_lmax=precision.photon_lmax,
+            late_photon_lmax=(
+                precision.late_photon_lmax if math.isinf(reduction[i]) else precision.photon_lmax
+            ),
+            neutrino_lmax=precision.neutrino_lmax,
+            reduced_lmax=precision.reduced_lmax,
+            headroom=precision.headroom,
         )
-        plans.append(
-            Plan(
-                top,
-                precision.start_phase * min(1 / top, 0.1 * tau_star),
-                float(loosening[group]),
-                float(split[group]),
-                float(reduction[group]),
-                float(thermal.tau[-1]),
-                precision.wave_step if visible else precision.matter_wave_step,
-                Event(
-                    precision.damping_centre * tau_star,
-                    precision.damping_width * tau_star,
-                    precision.damping_step / top * max(1, lowest[group] / peak_k) ** 2,
-                ),
-                precision.log_step,
-                recombination,
-                reionization,
-                hierarchy[0],
-                late[0],
-                hierarchy[1],
-                late[1],
-                precision.neutrino_lmax,
-                precision.reduced_lmax,
-                precision.headroom,
-            )
-        )
-    return plans
+        for i, top in enumerate(highest.tolist())
+    ]
