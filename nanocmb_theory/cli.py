@@ -16,6 +16,7 @@ COMMANDS = {
     "spectra": ("nanocmb_theory.commands.spectra", "write and plot the spectra of a cosmology"),
     "compare": ("nanocmb_theory.commands.compare", "check spectra and stages against CAMB"),
     "ab": ("nanocmb_theory.commands.ab", "check a Cobaya posterior against CAMB's"),
+    "bench": ("nanocmb_theory.commands.bench", "time the solver beside CAMB"),
 }
 BAD_INPUT = 2
 INTERRUPTED = 130

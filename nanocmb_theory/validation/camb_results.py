@@ -81,6 +81,11 @@ def spectra(cosmology: Cosmology, precision: str) -> Arrays:
     return _run(arguments(cosmology, PRECISIONS[precision]), _spectra)
 
 
+def fresh_spectra(cosmology: Cosmology, precision: dict[str, Any]) -> Arrays:
+    """Like `spectra`, at any settings and never from the cache, so that it can be timed."""
+    return _spectra(camb.set_params(**arguments(cosmology, precision)))
+
+
 def unlensed_spectra(cosmology: Cosmology) -> Arrays:
     """The unlensed part of `spectra` at boost 1.5, in a fraction of the time."""
     return _run(arguments(cosmology, UNLENSED_PRECISION), _spectra)

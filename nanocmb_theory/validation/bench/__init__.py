@@ -1,0 +1,1 @@
+"""Speed and memory beside CAMB, measured in one run."""

@@ -1,0 +1,173 @@
+"""The measurements. Each runs in a process of its own and returns plain data."""
+
+import functools
+import itertools
+import statistics
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from cobaya.likelihood import Likelihood
+from cobaya.model import Model, get_model
+
+from nanocmb_theory.parameters import parse
+from nanocmb_theory.pipeline import Pipeline
+from nanocmb_theory.solution import Solution
+from nanocmb_theory.validation.bench.processes import peak_megabytes
+from nanocmb_theory.validation.cosmologies import PLANCK, PLANCK_SIGMA, Cosmology
+from nanocmb_theory.validation.translation import OURS
+
+Info = dict[str, Any]
+PRESET = {"lens_potential_accuracy": 1}
+# Each of CAMB's steps is followed by this many of ours, so that both see the same machine.
+OURS_PER_ROUND = 20
+CLASS_NAMES = {
+    "ombh2": "omega_b",
+    "omch2": "omega_cdm",
+    "tau": "tau_reio",
+    "As": "A_s",
+    "ns": "n_s",
+}
+CLASS_OPTIONS = {"N_ncdm": 1, "N_ur": 2.0308, "m_ncdm": 0.06, "non_linear": "hmcode"}
+
+
+class SpectraOnly(Likelihood):
+    """Asks for lensed spectra, and does nothing with them."""
+
+    lmax: int = 2508
+
+    def get_requirements(self) -> Info:
+        return {"Cl": dict.fromkeys(("tt", "te", "ee"), self.lmax)}
+
+    def logp(self, **_: Any) -> float:
+        return 0.0
+
+
+def _model(
+    code: str,
+    likelihood: Info,
+    packages_path: str | None,
+    cosmology: Cosmology,
+    derived: list[str],
+    threads: int = 1,
+) -> Model:
+    """A model that samples, in this order, omch2, As and ns, and fixes the rest."""
+    sampled = {name: {"prior": [0, 1]} for name in ("omch2", "As", "ns")}
+    fixed = {name: value for name, value in cosmology.items() if name not in sampled}
+    options = {name: fixed.pop(name) for name in list(fixed) if not isinstance(fixed[name], float)}
+    params: Info = sampled | fixed | dict.fromkeys(derived)
+    options |= PRESET | ({"threads": threads} if code == OURS else {})
+    if code == "classy":
+        params = {CLASS_NAMES.get(n, n): v for n, v in params.items() if n not in ("mnu", "nnu")}
+        options = dict(CLASS_OPTIONS)
+    if any("plik" in name for name in likelihood):
+        params["A_planck"] = 1.0
+    theory = {code: {"extra_args": options, "stop_at_error": True}}
+    info: Any = {"theory": theory, "likelihood": likelihood, "params": params, "debug": 30}
+    return get_model(info, packages_path=packages_path)
+
+
+def _steps(model: Model, cosmology: Cosmology, slow: bool) -> Iterator[Callable[[], Any]]:
+    """Calls of `logposterior`, each at a point not seen before."""
+    for count in itertools.count():
+        nudge = count * 1e-3
+        omch2 = cosmology["omch2"] + slow * nudge * PLANCK_SIGMA["omch2"]
+        point = [omch2, cosmology["As"] * (1 + 0.01 * nudge), cosmology["ns"]]
+        yield functools.partial(model.logposterior, point)
+
+
+def _timed(call: Callable[[], Any], clock: Callable[[], float] = time.process_time) -> float:
+    start = clock()
+    call()
+    return clock() - start
+
+
+def steps(
+    codes: list[str],
+    likelihood: Info,
+    packages_path: str | None,
+    cosmology: Cosmology,
+    derived: list[str],
+    slow: bool,
+    rounds: int,
+) -> Info:
+    """The median CPU seconds of a step with each code, and the peak memory of the process."""
+    calls = {
+        code: _steps(_model(code, likelihood, packages_path, cosmology, derived), cosmology, slow)
+        for code in codes
+    }
+    seconds: dict[str, list[float]] = {code: [] for code in codes}
+    for code in codes:
+        next(calls[code])()  # Tables are built in the first call.
+    for _, code in itertools.product(range(rounds), codes):
+        for _ in range(OURS_PER_ROUND if code == OURS else 1):
+            seconds[code].append(_timed(next(calls[code])))
+    return {code: statistics.median(seconds[code]) for code in codes} | {"MB": peak_megabytes()}
+
+
+def thread_gain(likelihood: Info, packages_path: str | None) -> Info:
+    """Median wall seconds of a step with one and two threads, and how far the results differ."""
+    models = [_model(OURS, likelihood, packages_path, PLANCK, [], threads) for threads in (2, 1)]
+    calls = [_steps(model, PLANCK, True) for model in models]
+    seconds: list[list[float]] = [[], []]
+    difference = 0.0
+    for _ in range(10):
+        for index in range(2):
+            seconds[index] += [_timed(next(calls[index]), time.perf_counter) for _ in range(30)]
+        two, one = (model.provider.get_Cl() for model in models)
+        difference = max(difference, *(float(np.abs(one[n] - two[n]).max()) for n in one))
+    two_threads, one_thread = map(statistics.median, seconds)
+    return {"one": one_thread, "two": two_threads, "difference": difference}
+
+
+def stages() -> dict[str, float]:
+    """The median CPU seconds of each stage, in the order in which they run."""
+    seconds: dict[str, list[float]] = {}
+    for count in range(100):
+        cosmology, primordial, settings = parse(
+            {"cosmomc_theta": 0.01041 + 1e-9 * count, "kmax": 0}
+        )
+        slow = Pipeline(cosmology, settings, crosses=False)  # as in a chain
+        solution = Solution(slow, primordial)
+        for stage, (owner, attribute) in {
+            "background, with the search for H0": (slow, "background"),
+            "recombination": (slow, "recombination"),
+            "reionisation and visibility": (slow, "thermal"),
+            "perturbations": (slow, "perturbations"),
+            "line of sight": (slow, "transfers"),
+            "tables for the lensing potential": (slow, "limber"),
+            "non-linear ratio, potential and unlensed spectra": (solution, "unlensed"),
+            "lensing": (solution, "lensed"),
+        }.items():
+            start = time.process_time()
+            getattr(owner, attribute)
+            seconds.setdefault(stage, []).append(time.process_time() - start)
+    return {stage: statistics.median(times) for stage, times in seconds.items()}
+
+
+def convergence(packages_path: str | None, accuracies: list[float], boosts: list[float]) -> Info:
+    """[setting, CPU seconds, d² from converged CAMB] for our accuracies and CAMB's boosts."""
+    # Imported here to keep CAMB out of the processes whose memory is measured.
+    from nanocmb_theory.validation import camb_results, our_results
+    from nanocmb_theory.validation.plik_distance import load_distance
+
+    distance, truth = load_distance(packages_path), camb_results.spectra(PLANCK, "converged")
+    assert distance is not None
+
+    def row(setting: float, run: Callable[[], Any], repeats: int) -> list[float]:
+        error = distance(run(), truth)
+        return [setting, statistics.median(_timed(run) for _ in range(repeats)), error]
+
+    def ours(accuracy: float) -> Callable[[], Any]:
+        cosmology = PLANCK | {"accuracy": accuracy, "kmax": 0}
+        return lambda: our_results.spectra(cosmology, camb_results.LMAX)
+
+    def theirs(boost: float) -> Callable[[], Any]:
+        precision = camb_results.boosts(boost) | PRESET | {"lmax": camb_results.LMAX}
+        return lambda: camb_results.fresh_spectra(PLANCK, precision)
+
+    return {
+        "ours": [row(accuracy, ours(accuracy), 5) for accuracy in accuracies],
+        "camb": [row(boost, theirs(boost), 1) for boost in boosts],
+    }
