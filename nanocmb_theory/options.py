@@ -16,7 +16,7 @@ NO_EFFECT = frozenset(
     DoLateRadTruncation MassiveNuMethod accurate_massive_neutrino_transfers k_per_logint
     high_precision max_eta_k max_eta_k_tensor k_eta_fac lens_k_eta_reference lens_margin
     lens_output_margin min_l_logl_sampling use_cl_spline_template redshifts silent WantTransfer
-    WantCls Want_CMB Want_CMB_lensing Want_cl_2D_array WantDerivedParameters""".split()
+    WantCls Want_CMB Want_CMB_lensing Want_cl_2D_array WantDerivedParameters""".split()  # noqa: SIM905
 )
 NO_EFFECT_PREFIXES = ("Accuracy.", "Transfer.")
 

@@ -200,7 +200,9 @@ class Settings:
 
 
 RECORDS = (Cosmology, Primordial, Settings)
-FIELDS = {record: tuple(field.name for field in dataclasses.fields(record)) for record in RECORDS}
+FIELDS: dict[type, tuple[str, ...]] = {
+    record: tuple(field.name for field in dataclasses.fields(record)) for record in RECORDS
+}
 NAMES = frozenset(name for names in FIELDS.values() for name in names)
 
 

@@ -30,6 +30,7 @@ class NanoCMB(BoltzmannBase):
 
     _at_resume_prefer_new = ["version", "speed", "stop_at_error", "threads"]
 
+    renames: dict[str, str]
     accuracy: float | None
     threads: int | None
     external_primordial_pk: bool

@@ -76,7 +76,7 @@ def bessel_table(ell: tuple[int, ...], x_max: float, spacing: float) -> BesselTa
     """The table for 0 <= x <= x_max. It takes a tenth of a second, so it is not kept on disk."""
     orders, margin = np.array(ell), splines.REACH + splines.BEFORE
     rows = int(x_max / spacing) + 2 * splines.TAPS
-    positive = spherical_bessel(orders, spacing * np.arange(1, rows + 2 * margin))
+    positive = spherical_bessel(orders, spacing * np.arange(1, rows + 2 * margin, dtype=np.float64))
     negative = positive[:, margin - 1 :: -1] * (-1.0) ** orders[:, None]
     samples = np.hstack([negative, np.zeros((orders.size, 1)), positive])
     values = np.zeros((padded(orders.size, WIDTH32), rows), np.float32)

@@ -24,6 +24,7 @@ from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 
 PACKAGE = Path(__file__).resolve().parent.parent
+CHECK_BOUNDS = bool(vars(numba.config)["BOUNDSCHECK"])
 DIGEST_BYTES = hashlib.sha256().digest_size
 
 
@@ -31,7 +32,7 @@ DIGEST_BYTES = hashlib.sha256().digest_size
 def source_digest() -> str:
     """A hash of everything that decides what the compiler produces, bar the processor."""
     tools = (sys.version, numba.__version__, llvmlite.__version__, np.__version__)
-    digest = hashlib.sha256(repr((tools, numba.config.BOUNDSCHECK)).encode())
+    digest = hashlib.sha256(repr((tools, CHECK_BOUNDS)).encode())
     sources = [*PACKAGE.glob("numerics/**/*.py"), *PACKAGE.glob("physics/**/*.py")]
     for source in sorted([PACKAGE / "constants.py", *sources]):
         digest.update(source.read_bytes())

@@ -13,6 +13,8 @@ from nanocmb_theory.numerics.cache import KernelCache
 Array = NDArray[np.float64]
 Array32 = NDArray[np.float32]
 Integers = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+Floats = TypeVar("Floats", Array, Array32)
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Full fastmath would also assume that NaN never occurs, and delete the checks for it.

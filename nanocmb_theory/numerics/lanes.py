@@ -12,12 +12,13 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
+
+from nanocmb_theory.numerics.cache import CHECK_BOUNDS
 
 Lanes = Any
 Rows = Any
@@ -150,7 +151,7 @@ class _Emitter:
     def address(self, stride: int) -> Any:
         """Where the lanes at index argument times `stride` live. Honours NUMBA_BOUNDSCHECK."""
         rows, offset, row = self.rows(), self.offset(stride), self.kinds[0].row
-        if numba.config.BOUNDSCHECK:
+        if CHECK_BOUNDS:
             starts = self.builder.sub(rows.size, rows.size.type(row.width - 1))
             cgutils.do_boundscheck(self.context, self.builder, offset, starts)
         pointer = self.builder.gep(rows.data, [offset])
@@ -174,7 +175,7 @@ def _teach(
         return result(*kinds) if fits else None
 
     # Numba reads the number of arguments from the typer's signature.
-    typers = {
+    typers: dict[int, Any] = {
         1: lambda a: match(a),
         2: lambda a, b: match(a, b),
         3: lambda a, b, c: match(a, b, c),

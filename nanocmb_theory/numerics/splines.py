@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from scipy.ndimage import convolve1d
 
-from nanocmb_theory.numerics.jit import Array, Integers, inlined, kernel
+from nanocmb_theory.numerics.jit import Array, Floats, Integers, inlined, kernel
 from nanocmb_theory.numerics.lanes import Lanes, Rows, aligned_zeros, as_rows
 
 DEGREE = 7
@@ -60,7 +60,7 @@ class Banded(NamedTuple):
         first = np.clip(np.abs(matrix).argmax(axis=1) - width // 2, 0, matrix.shape[1] - width)
         return cls(first, np.take_along_axis(matrix, first[:, None] + np.arange(width), axis=1))
 
-    def __matmul__(self, values: Array) -> Array:
+    def __matmul__(self, values: Floats) -> Floats:
         """The product with C-contiguous `values[column, ...]`, each a whole number of registers."""
         result = aligned_zeros((self.first.size, *values.shape[1:]), values.dtype)
         registers = len(as_rows(values[0]))
@@ -70,7 +70,7 @@ class Banded(NamedTuple):
 
 @kernel
 def _multiply_banded(
-    first: Integers, weights: Array, values: Array, result: Array, registers: int
+    first: Integers, weights: Array, values: Floats, result: Floats, registers: int
 ) -> None:
     source, target, width = as_rows(values), as_rows(result), weights.shape[1]
     for i in range(first.size):
@@ -114,7 +114,7 @@ def coefficient_matrix(count: int) -> Banded:
     for knot in range(BEFORE):
         system[count + knot, knot : knot + TAPS + 1] = no_jump
         system[count + BEFORE + knot, size - knot - TAPS - 1 : size - knot] = no_jump
-    return Banded.from_dense(np.linalg.inv(system)[:, :count], REACH)
+    return Banded.from_dense(np.linalg.inv(system)[:, :count].astype(float), REACH)
 
 
 def evaluation_matrix(positions: Array, count: int) -> Banded:

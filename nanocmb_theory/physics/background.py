@@ -30,7 +30,7 @@ def scale_factor(z: ArrayLike) -> Array:
     """a at redshifts that a user gives."""
     redshift = np.asarray(z, float)
     if not np.all((redshift >= 0) & (redshift < math.inf)):
-        raise InputError(f"Redshifts must be finite and not negative, not {z}.")
+        raise InputError(f"Redshifts must be finite and not negative, not {redshift}.")
     return 1 / (1 + redshift)
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.interpolate import BSpline, make_interp_spline
 
 from nanocmb_theory.numerics import splines
-from nanocmb_theory.numerics.jit import Array, Integers
+from nanocmb_theory.numerics.jit import Array, Floats, Integers
 from nanocmb_theory.numerics.lanes import aligned_zeros, padded
 from nanocmb_theory.numerics.splines import Banded
 from nanocmb_theory.numerics.tables import fade, interpolate, node_count
@@ -94,7 +94,7 @@ class SourceWavenumbers:
         k[:] = np.sqrt((ruler.nodes[:count] / thermal.tau_star) ** 2 + lowest2)
         return cls(k, ruler, thermal.tau_star, lowest2)
 
-    def coefficients(self, values: Array) -> Array:
+    def coefficients(self, values: Floats) -> Floats:
         """Of the spline through `values[k, ...]`."""
         return splines.coefficient_matrix(self.k.size) @ values
 
@@ -199,7 +199,7 @@ def _multipoles(density: Callable[[Array], Array], top: int) -> Multipoles:
         identity = Banded(ell - 2, np.ones((ell.size, 1)))
         return Multipoles(ell, identity, identity)
     # A spline is most local in a coordinate in which its nodes are nearly even.
-    position = np.cumsum(1 / np.hypot(1, 1 / density(every)))
+    position = np.cumsum(1 / np.hypot(1, 1 / density(every.astype(float))))
     spline = make_interp_spline(position[ell - 2], np.eye(ell.size), k=splines.DEGREE)
     design = BSpline.design_matrix(position, spline.t, splines.DEGREE)
     first, weights = design.indices[:: splines.TAPS], design.data.reshape(-1, splines.TAPS)

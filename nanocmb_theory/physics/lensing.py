@@ -90,7 +90,7 @@ def _deflections(angles: Angles, group: int, pp: Array, memory: Array) -> tuple[
 def _correlations(
     angles: Angles, group: int, spectra: Array, variance: Lanes, anisotropy: Lanes, memory: Array
 ) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """Lensed less unlensed ξ, ξ_X, ξ_+ and ξ_-. `spectra` holds (2ℓ + 1) C_ℓ / 4π for TT, TE, EE."""
+    """Lensed less unlensed ξ, ξ_X, ξ_+ and ξ_-. `spectra` is (2ℓ + 1) C_ℓ/4π for TT, TE, EE."""
     cosine, (d, older) = as_rows(angles.cosine)[group], _cleared(memory)
     temperature = cross = plus = minus = filled(cosine, 0.0)
     # exp(-ℓ(ℓ + 1)σ²/2), by running products.
@@ -151,7 +151,7 @@ def lens(unlensed: Spectra, lmax: int, largest_angle: float, threads: int) -> Sp
         )
         for part in range(PARTS)
     ]
-    change = 2 * math.pi * sum(run_all(tasks, threads))
+    change = 2 * math.pi * np.sum(run_all(tasks, threads), axis=0)
     change[:2] = 0
     tt, te, plus, minus = change.T
     return unlensed.up_to(lmax).plus(tt=tt, te=te, ee=(plus + minus) / 2, bb=(plus - minus) / 2)

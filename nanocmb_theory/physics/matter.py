@@ -37,7 +37,7 @@ class Matter:
     fields: Array  # [field, time, k]
 
     def _flattening(self, k: Array) -> Array:
-        """Makes a variable that goes as k² at small k nearly constant, and so easy to interpolate."""
+        """Makes a variable that goes as k² at small k nearly constant, for interpolation."""
         poisson = np.maximum(k * k - 3 * self.background.curvature, k * k / 2)
         return (1 + (k * self.wavenumbers.tau_star / TURNOVER) ** 2) / poisson
 

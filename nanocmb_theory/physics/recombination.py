@@ -196,7 +196,7 @@ def recombine(cosmology: Cosmology, background: Background, accuracy: float) -> 
         atoms.FITS[cosmology.recfast_approx_model],
     )
     temperature = warmth * cosmology.TCMB / a
-    # Moss, equation 24.
+    # Moss, equation 26.
     particles = (1 - 0.75 * helium + (1 - helium) * x_e) / constants.PROTON_MASS
     sound = constants.BOLTZMANN / constants.C_LIGHT**2 * temperature * particles * (1 - cooling / 3)
     opacity = hydrogen * constants.THOMSON * constants.MPC

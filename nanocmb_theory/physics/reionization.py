@@ -90,7 +90,7 @@ def reionize(cosmology: Cosmology, gas: Recombination, z: Array, time_step: Arra
     reachable = min(max(cosmology.tau, depth(0.0)), depth(HIGHEST_MIDPOINT))
     if abs(reachable - cosmology.tau) > DEPTH_TOLERANCE:
         raise DomainError(
-            f"No reionisation redshift from 0 to {HIGHEST_MIDPOINT:g} gives tau = {cosmology.tau:g}."
+            f"No reionisation redshift up to {HIGHEST_MIDPOINT:g} gives tau = {cosmology.tau:g}."
         )
     midpoint = brentq(lambda trial: depth(trial) - reachable, 0.0, HIGHEST_MIDPOINT, xtol=1e-8)
     return Reionization(cosmology, gas, midpoint, reachable)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from nanocmb_theory.numerics.jit import Array, Array32, kernel
+from nanocmb_theory.numerics.jit import Array, Array32, Integers, kernel
 from nanocmb_theory.numerics.lanes import WIDTH, aligned_zeros
 from nanocmb_theory.physics.grids import Multipoles
 from nanocmb_theory.physics.line_of_sight.transfers import Transfers
@@ -25,7 +25,7 @@ class Spectra:
     ep: Array
 
     @property
-    def ell(self) -> Array:
+    def ell(self) -> Integers:
         return np.arange(self.tt.size)
 
     def up_to(self, lmax: int) -> "Spectra":
@@ -63,7 +63,7 @@ def products(transfers: Transfers, first: int, second: int, power: Array) -> Arr
     return _products(values[first], values[second], weights)[:, : transfers.ell.size]
 
 
-def spin_factor(ell: Array) -> Array:
+def spin_factor(ell: Integers) -> Array:
     """√((ℓ + 2)! / (ℓ - 2)!)."""
     return np.sqrt((ell - 1.0) * ell * (ell + 1) * (ell + 2))
 

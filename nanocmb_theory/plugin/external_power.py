@@ -12,7 +12,7 @@ from nanocmb_theory.parameters import UserFunction
 
 
 def spline_of(table: Mapping[str, Any]) -> UserFunction:
-    """From {kmin, kmax, Pk} even in ln k, or {k, Pk, log_regular: False}. End values hold beyond."""
+    """From {kmin, kmax, Pk} even in ln k, or {k, Pk, log_regular: False}. Flat beyond its ends."""
     regular = table.get("log_regular", True)
     if missing := ({"kmin", "kmax", "Pk"} if regular else {"k", "Pk"}).difference(table):
         raise InputError(f"The external primordial spectrum lacks {', '.join(sorted(missing))}.")

@@ -120,7 +120,7 @@ def as_dictionary(
 ) -> dict[str, Any]:
     """Fresh arrays in CAMB's conventions. `unit` converts from μK."""
     ell = spectra.ell
-    result = {"ell": ell}
+    result: dict[str, Any] = {"ell": ell}
     for field in fields:
         temperatures = 2 - field.count("p")
         name = field if hasattr(spectra, field) else field[::-1]

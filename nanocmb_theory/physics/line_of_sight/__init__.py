@@ -1,1 +1,1 @@
-"""From sources to transfer functions Δ_ℓ(k) (Seljak & Zaldarriaga 1996; Moss, nanoCMB, section 5)."""
+"""The transfer functions Δ_ℓ(k) (Seljak & Zaldarriaga 1996; Moss, nanoCMB, section 5)."""

@@ -110,5 +110,5 @@ def project(
     result: Array32,
     span: tuple[int, int],
 ) -> None:
-    """Fill `result[T or E or φ, k, ℓ]` for a range of k. φ is for the first `lensing_count` only."""
+    """Fill `result[T or E or φ, k, ℓ]` for a range of k. φ stops after `lensing_count` of them."""
     _project(sources, table, basis_table(), span, lensing_count, *workspace(sources, table), result)

@@ -47,7 +47,7 @@ class Transfers:
 
 
 def exact_lensing_share(k: Array, coarsest_time_step: float) -> Array:
-    """The part of the lensing potential that is projected exactly. Limber's formula has the rest."""
+    """The part of the potential that is projected exactly. Limber's formula has the rest."""
     return fade(k * coarsest_time_step, FADE_START / 3, FADE_START)
 
 

@@ -1,4 +1,4 @@
-"""Baryons (Moss, nanoCMB, equations 22 and 23). Their drag is in `photons.scatter`.
+"""Baryons (Moss, nanoCMB, equations 24 and 25). Their drag is in `photons.scatter`.
 
 The state holds R v_b, not v_b. Scattering then conserves a sum with constant coefficients,
 R v_b + 3q/4, without which the implicit stages are unstable. R ∝ a also absorbs the Hubble drag.

@@ -1,4 +1,4 @@
-"""Cold dark matter, whose rest frame defines the gauge (Moss, nanoCMB, equation 21)."""
+"""Cold dark matter, whose rest frame defines the gauge (Moss, nanoCMB, equation 23)."""
 
 from nanocmb_theory.numerics.jit import inlined
 from nanocmb_theory.numerics.lanes import Rows, filled

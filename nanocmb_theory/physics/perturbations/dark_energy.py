@@ -1,7 +1,7 @@
 """Dark-energy perturbations, with a rest-frame sound speed of 1.
 
-As a fluid: Weller & Lewis (2003), astro-ph/0307104. In the parametrised post-Friedmann scheme, which
-can cross w = -1: Fang, Hu & Lewis (2008), arXiv:0808.3125. There DARK_DENSITY holds their Γ.
+As a fluid: Weller & Lewis (2003), astro-ph/0307104. In the parametrised post-Friedmann scheme,
+which can cross w = -1: Fang, Hu & Lewis (2008), arXiv:0808.3125. There DARK_DENSITY holds their Γ.
 """
 
 from nanocmb_theory.numerics.jit import inlined

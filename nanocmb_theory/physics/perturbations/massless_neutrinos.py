@@ -1,4 +1,4 @@
-"""Massless neutrinos (Moss, nanoCMB, equations 19 and 20), and massive ones while they are fast."""
+"""Massless neutrinos (Moss, nanoCMB, equations 20 to 22), and massive ones while they are fast."""
 
 from nanocmb_theory.numerics.jit import inlined
 from nanocmb_theory.numerics.lanes import Rows, rows_from

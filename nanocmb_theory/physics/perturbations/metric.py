@@ -1,4 +1,4 @@
-"""Einstein's equations (Moss, nanoCMB, equations 13, 14 and 35), with curvature K."""
+"""Einstein's equations (Moss, nanoCMB, equations 14, 15 and 38), with curvature K."""
 
 from nanocmb_theory.numerics.jit import inlined
 from nanocmb_theory.numerics.lanes import Lanes, Rows

@@ -1,4 +1,4 @@
-"""Photon temperature F_ℓ and polarisation E_ℓ (Moss, nanoCMB, equations 15 to 18)."""
+"""Photon temperature F_ℓ and polarisation E_ℓ (Moss, nanoCMB, equations 16 to 19)."""
 
 from nanocmb_theory.numerics.jit import inlined
 from nanocmb_theory.numerics.lanes import Lanes, Rows, rows_from

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nanocmb_theory.numerics.jit import Array, inlined, subroutine
+from nanocmb_theory.numerics.jit import Array, Flags, inlined, subroutine
 from nanocmb_theory.numerics.lanes import WIDTH
 from nanocmb_theory.physics.perturbations.state import Layout, layout_for
 from nanocmb_theory.physics.thermal import Thermal
@@ -101,7 +101,7 @@ def _time_when(thermal: Thermal, rising: Array, values: Array) -> Array:
     return thermal.background.time_at(np.exp(log_a))
 
 
-def _reduction_times(thermal: Thermal, k: Array, visible: Array, precision: Precision) -> Array:
+def _reduction_times(thermal: Thermal, k: Array, visible: Flags, precision: Precision) -> Array:
     """When radiation stops mattering: it has been Silk-damped, or else has decoupled."""
     gas, tau_star = thermal.recombination, thermal.tau_star
     length2 = np.where(visible, precision.silk_exponent, precision.matter_silk_exponent) / k**2

@@ -1,4 +1,4 @@
-"""The line-of-sight sources (Moss, nanoCMB, equations 31 to 36).
+"""The line-of-sight sources (Moss, nanoCMB, equations 34 to 39).
 
 With R the radial function, j_ℓ(kχ) in flat space, and primes now meaning d/dχ:
 

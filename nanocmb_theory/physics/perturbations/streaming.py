@@ -1,4 +1,4 @@
-"""Free streaming, which couples each multipole to its neighbours (Moss, equations 17 and 18).
+"""Free streaming, which couples each multipole to its neighbours (Moss, equations 18 and 19).
 
 Curvature K enters through β_ℓ = 1 - Kℓ(ℓ + 2)/k² (Lewis, Challinor & Lasenby 2000).
 """
