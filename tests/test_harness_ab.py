@@ -1,6 +1,7 @@
 """`nanocmb ab` with real chains on both codes, with our side right and deliberately wrong."""
 
 import os
+import shutil
 
 import numpy as np
 import pytest
@@ -85,6 +86,16 @@ def test_rminus1_is_cobayas(hubble):
     checkpoint = yaml_load_file(str(hubble / "chains" / "camb.checkpoint"))
     chain = load_chain(hubble / "chains" / "camb", "CAMB")
     assert chain.rminus1 == pytest.approx(checkpoint["sampler"]["mcmc"]["Rminus1_last"], rel=1e-3)
+
+
+def test_parallel_chains_are_compared_with_each_other(hubble, tmp_path):
+    folder = shutil.copytree(hubble / "chains", tmp_path / "chains")
+    shutil.copy(folder / "camb.1.txt", folder / "nanocmb.2.txt")
+    halves = [np.array_split(np.loadtxt(folder / f"nanocmb.{n}.txt")[::-1], 2)[0] for n in (1, 2)]
+    weights, _, h0, *_ = np.vstack(halves).T
+    chain = load_chain(folder / "nanocmb", "nanoCMB")
+    assert chain.mean("H0") == pytest.approx(np.average(h0, weights=weights), rel=1e-9)
+    assert 0 < chain.rminus1 < 0.3
 
 
 def test_two_chains_fail_when_ours_is_wrong(hubble, hubble_too_high, tmp_path):

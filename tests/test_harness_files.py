@@ -9,6 +9,7 @@ import pytest
 
 from nanocmb_theory.commands.ab import DEFAULT_INPUT
 from nanocmb_theory.errors import InputError
+from nanocmb_theory.parameters import FUNCTIONS
 from nanocmb_theory.validation import store
 from nanocmb_theory.validation.inputs import read_cobaya_input
 from nanocmb_theory.validation.report import Check, Report, Section, Table
@@ -97,10 +98,17 @@ def test_shipped_inputs_differ_in_theory_and_output_alone():
 
 
 def test_translation_keeps_the_physics_and_other_theories():
-    block = {"class": OURS, "speed": 30, "extra_args": {"accuracy": 2, "nnu": 3.5}}
+    block = {"class": OURS, "threads": 2, "speed": 30, "extra_args": {"accuracy": 2, "nnu": 3.5}}
     info = {"theory": {"feature": {"k0": 1}, "camb": block}, "params": {"H0": 70}}
     assert for_code(info, CAMB, {"AccuracyBoost": 2}) == {
         "theory": {"feature": {"k0": 1}, CAMB: {"extra_args": {"nnu": 3.5, "AccuracyBoost": 2}}},
         "params": {"H0": 70},
     }
     assert for_code(info, OURS)["theory"][OURS]["extra_args"] == {"accuracy": 2, "nnu": 3.5}
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_physics_that_camb_lacks_is_refused_by_name(name):
+    for block in ({name: "lambda x: x"}, {"extra_args": {name: "lambda x: x"}}):
+        with pytest.raises(InputError, match=name):
+            for_code({"theory": {OURS: block}}, CAMB)

@@ -45,7 +45,7 @@ def run(args: argparse.Namespace) -> int:
     )
     prefix = folder / "chains" / "demo"
     run_chain(info, prefix, args.cpu_minutes)
-    section = _recovery_section(load_chain(prefix, "nanoCMB"), info, folder)
+    section = _recovery_section(load_chain(prefix, "Simulated data"), info, folder)
     print(*(f"\n{table.markdown()}" for table in section.tables), sep="\n")
     print(f"\nThe triangle plot is {folder / section.figures[0]}")
     report = Report("nanoCMB on simulated Planck-like data", {"theory": info["theory"]}, [section])

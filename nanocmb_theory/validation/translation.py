@@ -4,6 +4,7 @@ from typing import Any
 
 from nanocmb_theory.errors import InputError
 from nanocmb_theory.options import OUR_OPTIONS
+from nanocmb_theory.parameters import FUNCTIONS
 
 Info = dict[str, Any]
 
@@ -15,6 +16,8 @@ INSTALLATION_KEYS = {"class", "path", "python_path", "version", "speed", "ignore
 
 def camb_options(options: dict[str, Any]) -> dict[str, Any]:
     """The options without the numerical ones that CAMB does not know."""
+    if functions := [name for name in FUNCTIONS if options.get(name) is not None]:
+        raise InputError(f"CAMB has no {functions[0]} option, so the codes cannot be compared.")
     return {name: value for name, value in options.items() if name not in OUR_OPTIONS}
 
 
@@ -36,6 +39,8 @@ def for_code(info: Info, code: str, extra_args: dict[str, Any] | None = None) ->
     dropped = {"class"} if written_for == code else INSTALLATION_KEYS
     block = {name: v for name, v in (info["theory"][key] or {}).items() if name not in dropped}
     options = (block.get("extra_args") or {}) | (extra_args or {})
-    block["extra_args"] = camb_options(options) if code == CAMB else options
+    if code == CAMB:
+        block, options = camb_options(block), camb_options(options)
+    block["extra_args"] = options
     theories = dict((code, block) if item[0] == key else item for item in info["theory"].items())
     return info | {"theory": theories}

@@ -19,6 +19,7 @@ def save_triangle(chains: list[Chain], path: Path, truth: dict[str, float] | Non
     plt.switch_backend("agg")
     plotter = plots.get_subplot_plotter(subplot_size=1.3 if len(names) > 3 else 2.5)
     plotter.settings.axes_labelsize = plotter.settings.legend_fontsize = 16
+    plotter.settings.axis_marker_color, plotter.settings.axis_marker_lw = "black", 1
     plotter.settings.figure_legend_frame = False
     colours = [figures.OUR_COLOUR, figures.CAMB_COLOUR][: len(chains)]
     try:

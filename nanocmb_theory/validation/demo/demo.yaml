@@ -50,6 +50,7 @@ sampler:
     Rminus1_stop: 0.1
     Rminus1_cl_stop: 0.3
     learn_proposal: false
+    # The inverse Fisher matrix of the simulated data and the prior on tau.
     covmat_params: [ombh2, omch2, H0, tau, logA, ns]
     covmat:
       - [ 2.1927e-08, -1.1888e-07,  6.6424e-05,  1.0589e-07, -1.1035e-08,  1.9509e-07]
