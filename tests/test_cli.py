@@ -107,6 +107,8 @@ def test_files_read_the_same_however_they_were_saved(content, tmp_path):
         ("ab in.yaml", MCMC_INPUT.replace("camb", "classy"), "camb"),
         ("ab in.yaml", MCMC_INPUT.replace("one", "no_such_likelihood"), "no_such_likelihood"),
         ("ab in.yaml", MCMC_INPUT + "sampler: {minimize: null}", "minimize"),
+        ("ab in.yaml", MCMC_INPUT + "sampler: {mcmc: {Rminus1_stop: small}}", "Rminus1_stop"),
+        ("ab in.yaml", MCMC_INPUT.replace("camb: null", "camb: {extra_args: 3}"), "extra_args"),
         ("ab in.yaml --chain nowhere/run", MCMC_INPUT, "nowhere/run"),
         ("ab in.yaml --samples 1", MCMC_INPUT, "--samples"),
     ],

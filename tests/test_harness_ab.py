@@ -128,6 +128,7 @@ def test_unconverged_chain_is_no_pass_and_resumes(hubble, tmp_path):
         (("", ""), ["--chain", "chains/camb", "--camb-chain", "chains/camb"], "run with CAMB"),
         (("hubble:", "other:"), ["--chain", "chains/nanocmb"], "hubble, other"),
         (("ombh2: 0.022", "ombh2: 0.023"), [], "another input"),
+        (("seed:", "sed:"), [], "'sed'"),
         (("", ""), ["--camb-args", "AccuracyBost=2"], "AccuracyBost"),
     ],
 )

@@ -10,6 +10,7 @@ from cobaya.yaml import InputImportError, InputSyntaxError, yaml_load
 from nanocmb_theory.errors import InputError
 
 COBAYA_BLOCKS = ("theory", "likelihood", "params", "sampler")
+MCMC_NUMBERS = ("Rminus1_stop", "Rminus1_cl_stop", "max_samples", "seed")
 
 
 def _parse(text: str, source: str) -> Any:
@@ -71,6 +72,12 @@ def read_cobaya_input(path: Path) -> dict[str, Any]:
         for name, options in _as_mapping(info, block, path).items():
             if not isinstance(options or {}, dict):
                 raise InputError(f"In {path}, '{name}' must hold options, not {options!r}.")
+            if not isinstance((options or {}).get("extra_args") or {}, dict):
+                raise InputError(f"In {path}, extra_args must hold 'name: value' lines.")
     if list(info["sampler"]) != ["mcmc"]:
         raise InputError(f"{path} must use the mcmc sampler, not {', '.join(info['sampler'])}.")
-    return info | {"sampler": {"mcmc": info["sampler"]["mcmc"] or {}}}
+    mcmc = info["sampler"]["mcmc"] or {}
+    for name in MCMC_NUMBERS:
+        if not isinstance(mcmc.get(name) or 0, int | float):
+            raise InputError(f"In {path}, {name} must be a number, not {mcmc[name]!r}.")
+    return info | {"sampler": {"mcmc": mcmc}}

@@ -66,10 +66,9 @@ def run_chain(info: Info, prefix: Path, cpu_minutes: float = math.inf) -> None:
 
 def _refuse_another_model(info: Info, output: Output, prefix: Path) -> None:
     posterior = {key: info[key] for key in (*MODEL_KEYS, "sampler") if key in info}
+    updated = update_info(posterior)
     try:
-        output.check_and_dump_info(
-            posterior, update_info(posterior), cache_old=True, ignore_blocks=["sampler"]
-        )
+        output.check_and_dump_info(posterior, updated, cache_old=True, ignore_blocks=["sampler"])
     except LoggedError as error:
         raise InputError(
             f"The chain {prefix} was started with another input or a newer version. "
