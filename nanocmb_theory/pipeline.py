@@ -55,7 +55,7 @@ class HaloInputs:
 class Pipeline:
     cosmology: Cosmology
     settings: Settings
-    crosses: bool = True  # whether Eφ is wanted, for which φ must be projected at every k
+    crosses: bool = True  # whether Tφ and Eφ are wanted, which need φ projected at every k
     _halo_inputs: dict[tuple[float, ...], HaloInputs] = field(default_factory=dict, repr=False)
 
     def prepare_spectra(self) -> None:
@@ -194,7 +194,7 @@ class Pipeline:
         )
         ell = grids.potential_multipoles(top, self.precision, self.settings.lSampleBoost)
         return potential.prepare_limber(
-            self.matter, self.thermal, ell, self.matter_wavenumbers, nodes
+            self.matter, self.thermal, ell, self.matter_wavenumbers, nodes, self.crosses
         )
 
     @cached_property

@@ -196,7 +196,7 @@ class Solution:
         limber, projected = run_all(
             [
                 lambda: potential.limber_spectra(slow.limber, coarse, self._lensing_boost(coarse)),
-                lambda: spectra.projected_spectra(slow.transfers, fine, share),
+                lambda: spectra.projected_spectra(slow.transfers, fine, share, slow.crosses),
             ],
             slow.threads,
         )

@@ -7,6 +7,7 @@ five CPU minutes.
 """
 
 import json
+import runpy
 import sys
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,9 @@ from typing import Any
 import camb
 import numpy as np
 
-FOLDER = Path(__file__).resolve().parent.parent / "tests" / "references"
+TESTS = Path(__file__).resolve().parent.parent / "tests"
+FOLDER = TESTS / "references"
+USER_MODELS = runpy.run_path(str(TESTS / "user_models.py"))
 BOOSTS = {"AccuracyBoost": 2, "lAccuracyBoost": 2, "lSampleBoost": 2}
 PLANCK = {
     "ombh2": 0.02237, "omch2": 0.12, "H0": 67.36, "tau": 0.0544,
@@ -53,7 +56,29 @@ CASES: dict[str, dict[str, Any]] = {
     "closed": {"omk": -0.09, "H0": 47.0},
     "open": {"omk": 0.03, "H0": 80.0},
     "high_ell": {},
+    # The tests add a function from tests/user_models.py to each of these.
+    "user_power": {},
+    "user_w": {"dark_energy_model": "ppf"},
+    "user_reionization": {"tau": None},
 }  # fmt: skip
+
+
+def settings_for(name: str, keywords: dict[str, Any]) -> camb.CAMBparams:
+    if name == "user_reionization":
+        keywords |= USER_MODELS["REIONIZATION"] | {"reionization_model": "ExpReionization"}
+    if name == "user_power":
+        keywords |= {"lSampleBoost": 8}
+    if name == "tensors":  # By default CAMB stops at kτ0 = 1200, which loses power past l = 200.
+        keywords |= {"max_eta_k_tensor": 4000}
+    settings = camb.set_params(**keywords)
+    if name == "user_w":
+        a = np.geomspace(1e-5, 1, 2000)
+        settings.DarkEnergy.set_w_a_table(a, USER_MODELS["step_in_w"](a))
+    if name == "user_power":
+        k = np.geomspace(1e-6, 300, 8000)
+        power = USER_MODELS["oscillating_power"](k)
+        settings.set_initial_power_table(k, power, effective_ns_for_nonlinear=PLANCK["ns"])
+    return settings
 
 
 def spectra(name: str, parameters: dict[str, Any]) -> dict[str, Any]:
@@ -64,7 +89,7 @@ def spectra(name: str, parameters: dict[str, Any]) -> dict[str, Any]:
         if name == "high_ell"
         else {"lmax": 3500, "lens_potential_accuracy": 4}
     )
-    settings = camb.set_params(**parameters, **BOOSTS, **reach, WantTensors="r" in parameters)
+    settings = settings_for(name, parameters | BOOSTS | reach | {"WantTensors": "r" in parameters})
     results = camb.get_results(settings)
     powers = results.get_cmb_power_spectra(lmax=lmax, CMB_unit="muK")
     z = BACKGROUND_REDSHIFTS
@@ -94,7 +119,7 @@ def spectra(name: str, parameters: dict[str, Any]) -> dict[str, Any]:
 
 def matter_power(name: str, parameters: dict[str, Any]) -> dict[str, Any]:
     """P(z, k) in Mpc³ on CAMB's own wavenumbers in 1/Mpc, at z = 0, 1 and 3."""
-    settings = camb.set_params(**parameters, **BOOSTS, WantCls=False)
+    settings = settings_for(name, parameters | BOOSTS | {"WantCls": False})
     # CAMB's non-linear power depends on kmax, and most of all where there is little power.
     kmax = 100 if name in ("wide_high", "heavy_neutrino") else 20
     settings.set_matter_power(
@@ -123,7 +148,7 @@ def main(names: list[str]) -> None:
     for name in names or [case for case in CASES if not (FOLDER / f"{case}.npz").exists()]:
         parameters = PLANCK | CASES[name]
         stored = spectra(name, parameters)
-        if name not in ("high_ell", "tensors"):
+        if name not in ("high_ell", "tensors", "user_power", "user_reionization"):
             stored |= matter_power(name, parameters)
         stored |= {"parameters": json.dumps(parameters), "camb_version": camb.__version__}
         np.savez_compressed(FOLDER / f"{name}.npz", **stored)

@@ -41,12 +41,23 @@ def padded(count: int, width: int = WIDTH) -> int:
     return -(-count // width) * width
 
 
+class _PlainRows(np.ndarray):
+    """Rows without the compiler. Lanes are values, so reading copies and `+=` changes no alias."""
+
+    def __getitem__(self, index: Any) -> Any:
+        item = super().__getitem__(index)
+        return item if isinstance(index, slice) else item.copy()
+
+    __iadd__, __isub__ = np.ndarray.__add__, np.ndarray.__sub__  # type: ignore[assignment]
+    __imul__, __itruediv__ = np.ndarray.__mul__, np.ndarray.__truediv__  # type: ignore[assignment]
+
+
 def as_rows(array: Any) -> Rows:
     """View a C-contiguous array as rows of lanes.
 
     The view does not keep the array alive: use it on a kernel's arguments, not on its own arrays.
     """
-    return array.reshape(-1, REGISTER_BYTES // array.itemsize)
+    return array.reshape(-1, REGISTER_BYTES // array.itemsize).view(_PlainRows)
 
 
 def rows_from(rows: Rows, first: int) -> Rows:

@@ -13,8 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from nanocmb_theory.numerics.jit import Array, kernel
-from nanocmb_theory.numerics.tables import cubic_stencil
+from nanocmb_theory.numerics.tables import cubic_stencil, fade
 from nanocmb_theory.physics.grids import Multipoles
+from nanocmb_theory.physics.line_of_sight.sampling import FADE_END, FADE_START
 from nanocmb_theory.physics.line_of_sight.transfers import exact_lensing_share
 from nanocmb_theory.physics.matter import Matter
 from nanocmb_theory.physics.perturbations.sources import lensing_kernel
@@ -33,13 +34,15 @@ class Limber:
     k: Array  # 1/Mpc, even in ln k
     exact_share: Array  # [k]
     auto: Array  # [time, k]: (k² W Φ)²
-    cross: Array  # [time, k]: k⁴ W Φ times the integrated Sachs-Wolfe source
+    # If Tφ is wanted, as [time, k]: k⁴ W Φ times the integrated Sachs-Wolfe source, and the share
+    # of that which the exact projection already holds.
+    cross: tuple[Array, Array] | None
     position: Array  # [L, time]: where the integral meets `k`, as a fractional index
     weight: Array  # [L, time]
 
 
 def prepare_limber(
-    matter: Matter, thermal: Thermal, multipoles: Multipoles, k: Array, nodes: int
+    matter: Matter, thermal: Thermal, multipoles: Multipoles, k: Array, nodes: int, crosses: bool
 ) -> Limber:
     background, source = thermal.background, thermal.tau[-1] - thermal.tau_star
     x, dx = _gauss_legendre(nodes)
@@ -49,14 +52,18 @@ def prepare_limber(
     k2 = np.maximum(beta * beta - background.curvature, k[0] ** 2)
     weyl = matter.at_times("Weyl", tau, k)
     deflection = lensing_kernel(thermal, chi)[:, None] * weyl
-    rate = np.gradient(weyl, tau, axis=0)
+    cross = None
+    if crosses:
+        sachs_wolfe = 2 * thermal.transparency_at(tau)[:, None] * np.gradient(weyl, tau, axis=0)
+        phase = np.outer(np.interp(tau, matter.times.tau, matter.times.coarseness), k)
+        cross = deflection * sachs_wolfe, fade(phase, FADE_START, FADE_END) ** 2
     return Limber(
         multipoles,
         tau,
         k,
         exact_lensing_share(k, matter.times.coarseness[-1]),
         deflection**2,
-        deflection * rate * (2 * thermal.transparency_at(tau)[:, None]),
+        cross,
         np.log(k2 / k[0] ** 2) / (2 * math.log(k[1] / k[0])),
         2 * math.pi**2 * dchi / (distance**2 * beta * k2 * k2 * k2),
     )
@@ -76,10 +83,9 @@ def _integrate(table: Array, position: Array, weight: Array) -> Array:
 
 def limber_spectra(limber: Limber, power: Array, boost: Array | float) -> dict[str, Array]:
     """C_L^φφ and C_L^Tφ, less their exact part. `boost[time, k]` is P_nonlinear / P_linear."""
-    tables = {
-        "pp": limber.auto * (power * (boost - limber.exact_share)),
-        "tp": limber.cross * (power * (np.sqrt(boost) - limber.exact_share)),
-    }
+    tables = {"pp": limber.auto * (power * (boost - limber.exact_share))}
+    if limber.cross is not None:
+        tables["tp"] = limber.cross[0] * (power * (np.sqrt(boost) - limber.cross[1]))
     sampled = {
         name: _integrate(table, limber.position, limber.weight) for name, table in tables.items()
     }

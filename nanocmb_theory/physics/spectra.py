@@ -86,13 +86,17 @@ def at_every_multipole(multipoles: Multipoles, sampled: dict[str, Array]) -> dic
     return dict(zip(sampled, result, strict=True))
 
 
-def projected_spectra(transfers: Transfers, power: Array, exact_share: Array) -> dict[str, Array]:
-    """Scalar spectra with no unit. φφ and Tφ hold only their `exact_share` of each k."""
+def projected_spectra(
+    transfers: Transfers, power: Array, exact_share: Array, crosses: bool
+) -> dict[str, Array]:
+    """Scalar spectra with no unit. φφ holds only its `exact_share` of each k."""
     spin, long_waves = spin_factor(transfers.ell), (power * exact_share)[exact_share > 0]
     tt, ee, te = products(transfers, 0, 1, power)
-    _, pp, tp = products(transfers, 0, 2, long_waves)
-    ep = products(transfers, 1, 2, power)[2]
-    sampled = {"tt": tt, "ee": ee * spin**2, "te": te * spin, "pp": pp, "tp": tp, "ep": ep * spin}
+    sampled = {"tt": tt, "ee": ee * spin**2, "te": te * spin}
+    sampled["pp"] = products(transfers, 2, 2, long_waves)[0]
+    if crosses:
+        sampled["tp"] = products(transfers, 0, 2, power)[2]
+        sampled["ep"] = products(transfers, 1, 2, power)[2] * spin
     return at_every_multipole(transfers.multipoles, sampled)
 
 
@@ -100,7 +104,8 @@ def scalar_spectra(
     projected: dict[str, Array], limber: dict[str, Array], microkelvin: float, lens_amplitude: float
 ) -> Spectra:
     """Join the two parts and give them units. φφ and Tφ reach as far as `limber` does."""
-    whole = Spectra(**(projected | limber), bb=np.zeros_like(projected["tt"]))
+    zeros = dict.fromkeys(("bb", "tp", "ep"), np.zeros_like(projected["tt"]))
+    whole = Spectra(**(zeros | projected | limber))
     whole = whole.plus(**{name: projected[name] for name in limber})
     factor = dict.fromkeys("teb", microkelvin) | {"p": lens_amplitude**0.5}
     names = (field.name for field in fields(whole))

@@ -1,0 +1,18 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=30, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def data_path():
+    """Cobaya's packages folder. Tests that ask for it skip if the data are not there."""
+    path = Path(os.environ.get("COBAYA_PACKAGES_PATH", "")).resolve()
+    wanted = ["planck_2018_pliklite_native", "planck_supp_data_and_covmats", "bao_data"]
+    if not all((path / "data" / name).is_dir() for name in wanted):
+        pytest.skip("needs the Planck and DESI data: cobaya-install, then set COBAYA_PACKAGES_PATH")
+    return str(path)

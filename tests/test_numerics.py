@@ -1,0 +1,160 @@
+"""Each numerical kernel against a plain twin."""
+
+import math
+import threading
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import linalg, special
+from scipy.interpolate import make_interp_spline
+
+from nanocmb_theory.numerics import bessel, lanes, splines, stepper, tables, threads, wigner
+from nanocmb_theory.numerics.jit import kernel
+from nanocmb_theory.numerics.lanes import aligned_zeros, as_rows
+from nanocmb_theory.numerics.resampling import resample
+
+
+@kernel
+def every_lane_operation(source, target):
+    y, out = as_rows(source), lanes.rows_from(as_rows(target), 1)
+    out[0] = -y[0] * 2 + 1 / y[1] - y[2] / y[3]
+    out[1] = 3.0
+    out[1] *= lanes.root(y[2])
+    lanes.set_window(out, 35, lanes.choose(lanes.window(y, 3), 1.5, 1.0, y[1]))
+    out[6] = lanes.filled(y[0], lanes.lane(y[1], 2))
+    return lanes.lane_sum(y[0])
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_lanes_do_what_numpy_does(dtype):
+    source = np.random.default_rng(1).uniform(1, 2, 128).astype(dtype)
+    fast, plain = aligned_zeros(128, dtype), np.zeros(128, dtype)
+    total = every_lane_operation(source, fast)
+    assert total == pytest.approx(every_lane_operation.py_func(source, plain), rel=1e-6)
+    np.testing.assert_allclose(fast, plain, rtol=1e-5)
+    assert fast.ctypes.data % 64 == 0
+
+
+@given(st.lists(st.floats(-5, 5), min_size=4, max_size=4), st.integers(0, 1000))
+def test_local_rules_are_exact_for_cubics(coefficients, seed):
+    random, cubic = np.random.default_rng(seed), np.polynomial.Polynomial(coefficients)
+    nodes, points = np.cumsum(random.uniform(0.1, 1, 12)), random.uniform(-1, 9, 30)
+    for at in (points, np.sort(points)):
+        np.testing.assert_allclose(
+            tables.interpolate(nodes, cubic(nodes), at), cubic(at), atol=1e-7
+        )
+    columns = np.repeat(cubic(nodes)[:, None], 8, axis=1)
+    product = splines.cubic_matrix(nodes, points) @ columns
+    np.testing.assert_allclose(product[:, 5], cubic(points), atol=1e-7)
+    index = np.arange(9.0)
+    np.testing.assert_allclose(tables.cumulative(cubic(index)), cubic.integ()(index), atol=1e-9)
+
+
+@pytest.mark.parametrize("count", [9, 40, 150])
+def test_splines_match_scipy(count):
+    random = np.random.default_rng(count)
+    values, positions = random.normal(size=(count, 8)), random.uniform(0, count - 1, 200)
+    ours = splines.evaluation_matrix(positions, count) @ (
+        splines.coefficient_matrix(count) @ values
+    )
+    theirs = make_interp_spline(np.arange(count), values, k=7)(positions)
+    np.testing.assert_allclose(ours, theirs, atol=2e-5)
+
+
+def test_bessel_table_matches_scipy_with_its_derivative():
+    ell = (2, 3, 17, 200, 1500)
+    table = bessel.bessel_table(ell, 2000.0, 1.35)
+    for x in np.random.default_rng(2).uniform(0, 2000, 200).tolist() + [0.3, 2.0, 16.0, 1490.0]:
+        row, u = divmod(x / table.spacing, 1)
+        rows = table.coefficients[0, int(row) : int(row) + 8, : len(ell)]
+        for order in (0, 1):
+            weights = splines.basis(as_rows(splines.basis_table()), u, order) / table.spacing**order
+            exact = special.spherical_jn(ell, x, derivative=bool(order))
+            np.testing.assert_allclose(weights @ rows, exact, atol=3e-4 / max(x, 2))
+
+
+def test_wigner_recurrence_matches_jacobi_polynomials():
+    pairs, angles = ((0, 0), (1, -1), (2, 0), (3, 1), (4, -4)), np.linspace(0.002, 0.3, 8)
+    table, cosine = wigner.wigner_table(pairs, 300, angles), np.cos(angles)
+    last, older = np.zeros((2, len(pairs), 8))
+    for ell in range(301):
+        wigner.advance(table, 0, cosine, ell, len(pairs), last, older)
+        last, older = older, last
+    for (m, n), ours in zip(pairs, last, strict=True):
+        norm = math.sqrt(math.comb(600, 300 + n) / math.comb(600, 300 + m))
+        exact = norm * special.eval_jacobi(300 - m, m - n, m + n, cosine)
+        exact *= np.sin(angles / 2) ** (m - n) * np.cos(angles / 2) ** (m + n)
+        np.testing.assert_allclose(ours, exact, atol=1e-10)
+
+
+def test_small_angle_quadrature_is_gauss_legendre():
+    cosine, weights = special.roots_legendre(1000)
+    angles, ours = wigner.small_angle_quadrature(1000.5, 40)
+    np.testing.assert_allclose(angles, np.arccos(cosine[::-1][:40]), rtol=1e-6)
+    np.testing.assert_allclose(ours, weights[::-1][:40], rtol=1e-6)
+
+
+@kernel
+def damped_oscillator(memory, friction, steps):
+    """x' = v and v' = -x - friction v up to time 2, with the friction implicit."""
+    work, step = stepper.workspace(memory, 2), 2 / steps
+    work.state[0] = 1.0
+    for _ in range(steps):
+        for stage in range(stepper.STAGES):
+            stepper.begin_stage(work, stage, step, (1, 2), 2)
+            y, rate = work.trial, stepper.explicit_rates(work, stage)
+            y[1] /= 1 + stepper.implicit_step(stage, step) * friction
+            stepper.stiff_rates(work, stage)[1] = -friction * y[1]
+            rate[0], rate[1] = y[1], -y[0]
+        stepper.finish_step(work, step, 2)
+    return lanes.lane(work.state[0], 0)
+
+
+def oscillator_error(friction, steps):
+    exact = linalg.expm(2 * np.array([[0, 1], [-1, -friction]]))[0, 0]
+    return abs(damped_oscillator(aligned_zeros(stepper.BLOCKS * 16), friction, steps) - exact)
+
+
+def test_stepper_is_fourth_order_and_stable_when_stiff():
+    assert oscillator_error(0.7, 20) / oscillator_error(0.7, 40) == pytest.approx(16, rel=0.15)
+    assert oscillator_error(1e8, 10) < 1e-7
+
+
+def test_resampling_is_exact_for_quintics():
+    steps = np.cumsum(np.random.default_rng(3).uniform(0.5, 1, 24 + 8))
+    quintic, times = np.polynomial.Polynomial([1, -2, 0.3, 0.1, -0.01, 1e-3]), np.linspace(2, 9, 11)
+    history, result = np.outer(quintic(steps), np.arange(1.0, 9)), np.zeros((1, 11, 16))
+    resample(steps, history, 1, times, result, 1)
+    np.testing.assert_allclose(result[0, :, 8:], np.outer(quintic(times), np.arange(1, 9)))
+    assert not result[0, :, :8].any()
+
+
+@pytest.mark.parametrize(
+    ("variables", "expected"),
+    [
+        ({}, 8),
+        ({"OMP_NUM_THREADS": "3"}, 3),
+        ({"OMP_NUM_THREADS": "12,2"}, 12),
+        ({"OMP_NUM_THREADS": "many"}, 8),
+        ({"OMP_NUM_THREADS": "64"}, 16),
+        ({"MPI_LOCALNRANKS": "4"}, 4),
+        ({"OMPI_COMM_WORLD_LOCAL_SIZE": "8", "OMP_NUM_THREADS": "16"}, 2),
+        ({"SLURM_STEP_TASKS_PER_NODE": "32(x2)"}, 1),
+    ],
+)
+def test_default_threads_on_sixteen_cores(monkeypatch, variables, expected):
+    monkeypatch.setattr(threads.os, "environ", variables)
+    monkeypatch.setattr(threads.os, "cpu_count", lambda: 16)
+    monkeypatch.setattr(threads.os, "sched_getaffinity", lambda _: range(16), raising=False)
+    assert threads.default_threads() == expected
+
+
+def test_tasks_run_side_by_side_nest_and_pass_on_errors():
+    meeting = threading.Barrier(2, timeout=20)
+    assert sorted(threads.run_all([meeting.wait, meeting.wait], 2)) == [0, 1]
+    inner = [lambda: 1, lambda: 2]
+    assert threads.run_all([lambda: threads.run_all(inner, 2)] * 3, 2) == [[1, 2]] * 3
+    with pytest.raises(ZeroDivisionError):
+        threads.run_all([lambda: 1, lambda: 1 / 0, lambda: 2], 2)

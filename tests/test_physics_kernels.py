@@ -1,0 +1,157 @@
+"""Each hot physics kernel against the slow, plain way of doing the same."""
+
+import camb
+import camb.correlations
+import numpy as np
+import pytest
+from scipy import integrate, special
+from scipy.interpolate import CubicSpline
+from support import PLANCK, plotted, worst
+
+from nanocmb_theory import solve
+from nanocmb_theory.numerics.lanes import aligned_zeros
+from nanocmb_theory.numerics.tables import fade
+from nanocmb_theory.physics import lensing, neutrinos, potential, recombination, spectra
+from nanocmb_theory.physics.line_of_sight import curved, sampling
+from nanocmb_theory.physics.perturbations import equations, initial, photons, sources, state
+from nanocmb_theory.physics.perturbations.epoch import epoch_at
+from nanocmb_theory.physics.perturbations.streaming import make_modes
+
+
+@pytest.fixture(scope="module")
+def solution():
+    return solve()
+
+
+@pytest.fixture(scope="module")
+def slow(solution):
+    return solution._pipeline
+
+
+def test_recombination_without_the_compiler(monkeypatch, slow):
+    monkeypatch.setattr(recombination, "_integrate", recombination._integrate.py_func)
+    plain = recombination.recombine(slow.cosmology, slow.background, 1.0)
+    assert worst(slow.recombination.x_e, plain.x_e) < 1e-8
+    assert worst(slow.recombination.temperature, plain.temperature) < 1e-8
+
+
+def test_neutrino_gas_against_quadrature():
+    for mass in (0.01, 1.0, 356.6):
+        exact = integrate.quad(lambda q, m=mass: q * q * np.hypot(q, m) / (np.exp(q) + 1), 0, 80)[0]
+        assert neutrinos.density(np.array(mass)) == pytest.approx(exact * 120 / 7 / np.pi**4, 1e-7)
+    q, weights = neutrinos.momentum_quadrature(3)
+    assert weights @ q**-2 == pytest.approx(5 / (7 * np.pi**2), rel=1e-7)
+
+
+@pytest.mark.parametrize("hierarchy", ["normal", "inverted"])
+@pytest.mark.parametrize("mnu", [0.03, 0.06, 0.0602, 0.08, 0.1, 0.101, 0.3])
+def test_neutrino_hierarchies_are_cambs(hierarchy, mnu):
+    theirs = camb.set_params(H0=67, mnu=mnu, neutrino_hierarchy=hierarchy)
+    states = solve(mnu=mnu, neutrino_hierarchy=hierarchy).background.contents.massive
+    densities = np.array(
+        [state.share * neutrinos.density(np.array(state.mass)) for state in states]
+    )
+    assert [state.number for state in states] == list(theirs.nu_mass_numbers)
+    np.testing.assert_allclose(
+        densities / densities.sum(), list(theirs.nu_mass_fractions), atol=2e-3
+    )
+
+
+def test_one_mode_against_an_adaptive_stiff_solver(solution, slow):
+    """The same equations, run as plain Python by LSODA with fixed hierarchies."""
+    k, times, layout = 0.05, np.array([100.0, 250.0, 300.0]), state.layout_for(14, 14, 14, 0, 0)
+    modes = make_modes(np.full(8, k), 0.0, 14, np.zeros(3 * 15 * 8))
+
+    def rates(tau, columns):
+        y, now = np.repeat(columns[:, None], 8, axis=1), epoch_at(slow.universe, tau)
+        gentle, stiff = np.zeros((2, layout.size, 8))
+        equations.rates(y, gentle, layout, modes, slow.universe, now)
+        photons.scatter(y, stiff, layout, now, 0.0)
+        return (gentle + stiff)[:, 0]
+
+    start = np.zeros((layout.size, 8))
+    initial.adiabatic(start, layout, modes, epoch_at(slow.universe, 0.5), 0.5)
+    plain = integrate.solve_ivp(
+        rates, (0.5, 300), start[:, 0], "LSODA", times, rtol=1e-6, atol=1e-10
+    ).y
+    mode = solution.mode(k, times)
+    np.testing.assert_allclose(mode.delta_cdm, plain[state.CDM], rtol=3e-4)
+    np.testing.assert_allclose(mode.delta_photon, plain[state.PHOTON], atol=2e-3)
+    np.testing.assert_allclose(mode.pi_photon, plain[state.PHOTON + 2], atol=3e-4)
+
+
+@pytest.mark.parametrize("k", [0.002, 0.05, 2.0])
+def test_one_mode_against_camb(solution, k):
+    times = np.array([30.0, 280.0, 3000.0, 14000.0])
+    results = camb.get_background(camb.set_params(**PLANCK, lAccuracyBoost=3))
+    theirs = results.get_time_evolution(k, times, ["delta_cdm", "etak", "Weyl"]).T
+    mode = solution.mode(k, times[::-1])
+    ours = np.array([mode.delta_cdm, mode.k_eta, mode.weyl * k * k])[:, ::-1]
+    assert worst(ours[:, 1:], theirs[:, 1:]) < 0.004
+    assert worst(ours[0], theirs[0]) < 0.004
+
+
+@pytest.fixture(scope="module")
+def sampled(slow):
+    coarse = slow.source_wavenumbers
+    table = sources.scalar_sources(
+        slow.perturbations, coarse.k, slow.times, slow.thermal, slow.precision
+    )
+    return table, sampling.fine_sources(table, coarse, slow.transfers.wavenumbers, slow.times)
+
+
+@pytest.mark.parametrize("index", [25, 90, 400, 1200])
+def test_both_projections_against_scipys_bessel_functions(slow, sampled, index):
+    k, chi, ell = slow.transfers.k[index], slow.times.chi, slow.transfers.ell[:, None]
+    grid = slow.source_wavenumbers
+    s = (grid.evaluation(np.array([k])) @ grid.coefficients(sampled[0]))[0, :, : chi.size]
+    s = s * fade(k * slow.times.coarseness, sampling.FADE_START, sampling.FADE_END)
+    x = k * chi
+    j, slope = special.spherical_jn(ell, x), special.spherical_jn(ell, x, derivative=True)
+    bend = -2 / x * slope + (ell * (ell + 1) / x**2 - 1) * j
+    temperature = (
+        j @ s[sources.SCALAR] + k * slope @ s[sources.VECTOR] + k * k * bend @ s[sources.TENSOR]
+    )
+    plain = [temperature, j @ (s[sources.TENSOR] / chi**2), j @ s[sources.LENS]]
+    recurrence = aligned_zeros(slow.transfers.values.shape, np.float32)
+    curved.project(sampled[1], slow.transfers.ell, 0.0, recurrence, (index, index + 1))
+    for fast, limit in ((slow.transfers.values, 1e-3), (recurrence, 2e-5)):
+        for ours, exact in zip(fast[:, index, : ell.size], plain, strict=True):
+            np.testing.assert_allclose(ours, exact, atol=limit * np.abs(exact).max())
+
+
+def test_products_against_numpy(slow):
+    transfers, power = slow.transfers, slow.transfers.k**-0.04
+    weights, t, e = (
+        4 * np.pi * transfers.wavenumbers.weight * power,
+        transfers.temperature,
+        transfers.polarization,
+    )
+    plain = [weights @ (a.astype(float) * b) for a, b in ((t, t), (e, e), (t, e))]
+    np.testing.assert_allclose(spectra.products(transfers, 0, 1, power), plain, rtol=1e-9)
+
+
+def test_limber_sum_against_scipy(slow):
+    limber = slow.limber
+    nodes = np.arange(limber.k.size)
+    plain = sum(
+        limber.weight[:, j] * CubicSpline(nodes, row)(np.minimum(limber.position[:, j], nodes[-1]))
+        for j, row in enumerate(limber.auto)
+    )
+    assert worst(potential._integrate(limber.auto, limber.position, limber.weight), plain) < 1e-4
+
+
+def test_lensing_against_cambs_python_correlation_functions(solution, slow):
+    unlensed = solution._scalars
+    ell = np.arange(unlensed.pp.size)
+    factor, columns = ell * (ell + 1) / (2 * np.pi), np.zeros((ell.size, 4))
+    columns[: unlensed.tt.size] = np.transpose([unlensed.tt, unlensed.ee, unlensed.bb, unlensed.te])
+    columns *= factor[:, None]
+    theirs = camb.correlations.lensed_cls(
+        columns, 2 * np.pi * factor**2 * unlensed.pp, lmax_lensed=2000
+    )
+    ours = plotted(lensing.lens(unlensed, 2000, slow.precision.lensing_angle, 1))
+    assert worst(ours["tt"][2:], theirs[2:, 0]) < 1e-4
+    assert worst(ours["ee"][30:], theirs[30:, 1]) < 3e-4
+    assert worst(ours["bb"][100:1001], theirs[100:1001, 2]) < 2e-3
+    assert worst(columns[2:2001, 0], theirs[2:, 0]) > 0.02  # Lensing itself is far larger.
