@@ -6,10 +6,16 @@ import matplotlib.pyplot as plt
 from getdist import plots
 
 from nanocmb_theory.validation import figures
-from nanocmb_theory.validation.chains import Chain
+from nanocmb_theory.validation.chains import LOOSEST_RMINUS1, Chain
 
 MOST_SAMPLED = 9
 EXTRA_PARAMETERS = ["H0"]
+
+
+def _legend(chain: Chain) -> str:
+    """Says how far to trust the contours, since the plot travels without its report."""
+    warning = ", unconverged" if chain.rminus1 > LOOSEST_RMINUS1 else ""
+    return f"{chain.label} (R−1 = {chain.rminus1:.2g}{warning})"
 
 
 def save_triangle(chains: list[Chain], path: Path, truth: dict[str, float] | None = None) -> str:
@@ -29,7 +35,7 @@ def save_triangle(chains: list[Chain], path: Path, truth: dict[str, float] | Non
             filled=[True, False][: len(chains)],
             contour_colors=colours,
             contour_lws=1.5,
-            legend_labels=[chain.label for chain in chains],
+            legend_labels=[_legend(chain) for chain in chains],
             legend_loc="upper right",
             markers=truth,
         )
