@@ -49,6 +49,8 @@ ONLY_AS: dict[str, tuple[tuple[Any, ...], str]] = {
     "setter_H0": ((), "Sample H0."),
     "HMCode_A_baryon": ((3.13,), "Use camb for baryonic feedback."),
     "HMCode_eta_baryon": ((0.603,), "Use camb for baryonic feedback."),
+    "HMCode_wiggle_max_fnu": ((0.01,), "The wiggle is always found at each redshift."),
+    "max_l": ((), "Set lmax."),
     "HMCode_logT_AGN": ((), "Use camb for baryonic feedback."),
     "reion_redshift_complete": ((), "Use reionization_history."),
     "reion_exp_power": ((), "Use reionization_history."),

@@ -149,6 +149,13 @@ def test_results_depend_on_neither_history_nor_threads(model):
         assert np.array_equal(spectrum(threads=threads, **model), first)
 
 
+def test_changing_a_result_in_place_changes_no_other():
+    expected, s = spectrum(), solve()
+    s.unlensed.ee[:] = s.transfers.ell[:] = 0
+    assert np.array_equal(s.lensed.ee, expected)
+    assert np.array_equal(spectrum(), expected)
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_a_forked_worker_runs():

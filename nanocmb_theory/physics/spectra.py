@@ -29,7 +29,7 @@ class Spectra:
         return np.arange(self.tt.size)
 
     def up_to(self, lmax: int) -> "Spectra":
-        return Spectra(*(getattr(self, field.name)[: lmax + 1] for field in fields(self)))
+        return Spectra(*(getattr(self, field.name)[: lmax + 1].copy() for field in fields(self)))
 
     def plus(self, **changes: Array) -> "Spectra":
         """A copy with arrays from ℓ = 0 added to the named spectra, as far as both reach."""

@@ -62,7 +62,9 @@ class Inputs:
 
     def sampleable(self, record: type) -> list[str]:
         """The parameters that can set one of the records."""
-        names = [name for name in FIELDS[record] if name in LIMITS]
+        names = [
+            name for name in FIELDS[record] if name in LIMITS or name == "num_massive_neutrinos"
+        ]
         return names + [
             a for name, m in self.models.items() if name in FIELDS[record] for a in m.arguments
         ]

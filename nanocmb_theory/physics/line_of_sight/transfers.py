@@ -28,7 +28,7 @@ class Transfers:
 
     @property
     def ell(self) -> Integers:
-        return self.multipoles.ell
+        return self.multipoles.ell.copy()  # The original is shared between cosmologies.
 
     @property
     def k(self) -> Array:

@@ -7,7 +7,6 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
-import numpy as np
 from cobaya.likelihood import Likelihood
 from cobaya.model import Model, get_model
 
@@ -50,14 +49,13 @@ def _model(
     packages_path: str | None,
     cosmology: Cosmology,
     derived: list[str],
-    threads: int = 1,
 ) -> Model:
     """A model that samples, in this order, omch2, As and ns, and fixes the rest."""
     sampled = {name: {"prior": [0, 1]} for name in ("omch2", "As", "ns")}
     fixed = {name: value for name, value in cosmology.items() if name not in sampled}
     options = {name: fixed.pop(name) for name in list(fixed) if not isinstance(fixed[name], float)}
     params: Info = sampled | fixed | dict.fromkeys(derived)
-    options |= PRESET | ({"threads": threads} if code == OURS else {})
+    options |= PRESET
     if code == "classy":
         params = {CLASS_NAMES.get(n, n): v for n, v in params.items() if n not in ("mnu", "nnu")}
         options = dict(CLASS_OPTIONS)
@@ -106,19 +104,16 @@ def steps(
     return {code: statistics.median(seconds[code]) for code in codes} | {"MB": peak_megabytes()}
 
 
-def thread_gain(likelihood: Info, packages_path: str | None) -> Info:
-    """Median wall seconds of a step with one and two threads, and how far the results differ."""
-    models = [_model(OURS, likelihood, packages_path, PLANCK, [], threads) for threads in (2, 1)]
-    calls = [_steps(model, PLANCK, True) for model in models]
-    seconds: list[list[float]] = [[], []]
-    difference = 0.0
-    for _ in range(10):
-        for index in range(2):
-            seconds[index] += [_timed(next(calls[index]), time.perf_counter) for _ in range(30)]
-        two, one = (model.provider.get_Cl() for model in models)
-        difference = max(difference, *(float(np.abs(one[n] - two[n]).max()) for n in one))
-    two_threads, one_thread = map(statistics.median, seconds)
-    return {"one": one_thread, "two": two_threads, "difference": difference}
+def wall_steps(likelihood: Info, packages_path: str | None) -> Info:
+    """The median wall seconds of a step with the default threads, and the last step's spectra."""
+    model = _model(OURS, likelihood, packages_path, PLANCK, [])
+    calls = itertools.islice(_steps(model, PLANCK, True), 200)
+    seconds = statistics.median(_timed(call, time.perf_counter) for call in calls)
+    spectra = model.provider.get_Cl()
+    return {
+        "seconds": seconds,
+        "spectra": [spectra[name].tolist() for name in ("tt", "te", "ee", "bb")],
+    }
 
 
 def stages() -> dict[str, float]:
