@@ -2,7 +2,12 @@
 
 import numpy as np
 
-REIONIZATION = {"zrei": 7.5, "reion_redshift_complete": 6.1, "reion_exp_smooth_width": 1.0}
+REIONIZATION = {
+    "zrei": 8.5,
+    "reion_redshift_complete": 6.1,
+    "reion_exp_smooth_width": 0.02,
+    "reion_exp_power": 2.0,
+}
 
 
 def oscillating_power(k):
@@ -14,8 +19,8 @@ def step_in_w(a):
 
 
 def slow_reionization(z):
-    """The shape of CAMB's ExpReionization: complete by z = 6.1, with an exponential tail."""
+    """The shape of CAMB's ExpReionization: complete by z = 6.1, with a Gaussian tail."""
     end, middle = REIONIZATION["reion_redshift_complete"], REIONIZATION["zrei"]
     before = np.maximum(z - end, 1e-9)
-    softened = before / (1 + REIONIZATION["reion_exp_smooth_width"] / before**2)
-    return 0.5 ** (softened / (middle - end))
+    exponent = (before / (middle - end)) ** REIONIZATION["reion_exp_power"]
+    return 0.5 ** (exponent / (1 + REIONIZATION["reion_exp_smooth_width"] / before**2))
