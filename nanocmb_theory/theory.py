@@ -96,10 +96,20 @@ class NanoCMB(BoltzmannBase):
         return self._spellings(self._inputs.sampleable(Primordial))
 
     def get_can_provide_params(self) -> list[str]:
-        return self._spellings([*derived.FORMULAS, *derived.PRIMORDIAL_NAMES])
+        primordial = ["sigma8"] if self.external_primordial_pk else derived.PRIMORDIAL_NAMES
+        names = self._spellings([*derived.FORMULAS, *primordial])
+        return [name for name in names if name not in self._from_other_theories]
+
+    @property
+    def _from_other_theories(self) -> list[str]:
+        """The inputs listed under `requires`."""
+        return list(super().get_requirements())
 
     def get_requirements(self) -> dict[str, Any]:
-        return {PIPELINE: {}} | dict.fromkeys(super().get_requirements())
+        slow = self._slow.get_requirements()
+        return {PIPELINE: {}} | {
+            name: None for name in self._from_other_theories if name not in slow
+        }
 
     @property
     def _wants_perturbations(self) -> bool:
@@ -139,7 +149,9 @@ class NanoCMB(BoltzmannBase):
 
     def initialize_with_provider(self, provider: Provider) -> None:
         super().initialize_with_provider(provider)
-        spellings = list(dict.fromkeys([*self.input_params, *self._slow.input_params]))
+        spellings = dict.fromkeys(
+            [*self.input_params, *self._slow.input_params, *self._from_other_theories]
+        )
         constants = self._translated(provider.model.parameterization.constant_params())
         with at_start_up(self.log):
             inputs = [self.translate_param(name) for name in spellings]
@@ -241,6 +253,10 @@ class SlowStages(HelperTheory):
         return self._parent._spellings(
             [*self._parent._inputs.sampleable(Cosmology), *options.ONLY_AS]
         )
+
+    def get_requirements(self) -> list[str]:
+        supported = self.get_can_support_params()
+        return [name for name in self._parent._from_other_theories if name in supported]
 
     def get_can_provide(self) -> list[str]:
         return [PIPELINE]

@@ -132,6 +132,7 @@ def test_the_chi_squared_that_cobaya_expects_of_camb(data_path):
         {"bbn": "YHe"},
         {"matter": "Omegab, Omegam", "hubble": "H"},
         {"reionization": "gauss_prior"},
+        {"hubble": "sound_horizon_lensonly", "primordial": "SFSR_lenspriors"},
     ],
     ids=str,
 )
@@ -361,6 +362,22 @@ def test_parameters_of_a_users_functions_are_sampled(calls):
         As=2.31e-9, w=-0.85, wa=-0.1, reionization_history=lambda z: 1 / (1 + np.exp(z - 8))
     )
     assert worst(model.provider.get_Cl()["tt"][2:], expected.lensed.tt[2:101]) < 1e-4
+
+
+class DarkRadiation(Theory):
+    params = {"strength": None, "nnu": {"derived": True}, "ns": {"derived": True}}
+
+    def calculate(self, state, want_derived=True, strength=0.0):
+        state["derived"] = {"nnu": 3.044 + strength, "ns": 0.96 + strength / 30}
+
+
+def test_inputs_from_another_theory():
+    params = {name: value for name, value in PLANCK.items() if name != "ns"} | {"strength": 0.6}
+    theories = {"radiation": DarkRadiation, THEORY: {"requires": ["nnu", "ns"]}}
+    model = get_model({"theory": theories, "likelihood": {SIMULATED: None}, "params": params})
+    model.logposterior({})
+    expected = solve(nnu=3.644, ns=0.98).lensed.tt
+    assert worst(model.provider.get_Cl()["tt"][2:1000], expected[2:1000]) < 1e-5
 
 
 class Inflation(Theory):

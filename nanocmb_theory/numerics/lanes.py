@@ -48,6 +48,9 @@ class _PlainRows(np.ndarray):
         item = super().__getitem__(index)
         return item if isinstance(index, slice) else item.copy()
 
+    def __setitem__(self, index: Any, value: Any) -> None:
+        self.view(np.ndarray)[index] = value
+
     __iadd__, __isub__ = np.ndarray.__add__, np.ndarray.__sub__  # type: ignore[assignment]
     __imul__, __itruediv__ = np.ndarray.__mul__, np.ndarray.__truediv__  # type: ignore[assignment]
 
