@@ -1,6 +1,5 @@
 """`nanocmb ab` with real chains on both codes, with our side right and deliberately wrong."""
 
-import os
 import shutil
 
 import numpy as np
@@ -223,12 +222,8 @@ def test_cmb_reweighting_fails_with_lensing_off(cmb, tmp_path, monkeypatch):
     assert (status, results(report)["Δχ² scatter"]) == (1, "fail")
 
 
-@pytest.mark.skipif(
-    "COBAYA_PACKAGES_PATH" not in os.environ,
-    reason="needs the plik-lite, lensing and DESI data: set COBAYA_PACKAGES_PATH",
-)
-def test_both_codes_evaluate_w0_wa_with_lensing_and_bao():
-    info = read_cobaya_input(ab.DEFAULT_INPUT)
+def test_both_codes_evaluate_w0_wa_with_lensing_and_bao(data_path):
+    info = read_cobaya_input(ab.DEFAULT_INPUT) | {"packages_path": data_path}
     info["likelihood"] |= {"planck_2018_lensing.native": None, "bao.desi_dr2": None}
     info["params"] |= {
         "w": {"prior": {"min": -3, "max": 1}},

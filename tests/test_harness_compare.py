@@ -1,6 +1,5 @@
 """`nanocmb compare` against real CAMB runs, with our side right and deliberately wrong."""
 
-import os
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -129,12 +128,8 @@ def test_te_is_measured_against_tt_and_ee():
     assert percent_error({"te": np.array([0.2])}, reference, "te") == pytest.approx(1)
 
 
-@pytest.mark.skipif(
-    "COBAYA_PACKAGES_PATH" not in os.environ,
-    reason="needs the plik-lite data: set COBAYA_PACKAGES_PATH",
-)
-def test_d2_of_leaving_out_lensing():
-    distance = load_distance(None)
+def test_d2_of_leaving_out_lensing(data_path):
+    distance = load_distance(data_path)
     with np.load(REFERENCE) as stored:
         with_lensing, without = (
             dict(zip(["tt", "ee", "bb", "te"], stored[kind].T, strict=True))

@@ -148,5 +148,6 @@ def _plot(delta_chi2: np.ndarray, shifts: dict[str, tuple[float, float]]) -> Fig
         values, list(shifts), xerr=errors, fmt="o", markersize=4, color=figures.OUR_COLOUR
     )
     right.invert_yaxis()
+    right.locator_params("x", nbins=5)
     right.set_xlabel("shift on reweighting [σ], with the limit shaded")
     return figure
