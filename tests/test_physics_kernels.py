@@ -1,12 +1,14 @@
 """Each hot physics kernel against the slow, plain way of doing the same."""
 
+import sys
+
 import camb
 import camb.correlations
 import numpy as np
 import pytest
 from scipy import integrate, special
 from scipy.interpolate import CubicSpline
-from support import PLANCK, plotted, worst
+from support import PLANCK, plotted, run, worst
 
 from nanocmb_theory import solve
 from nanocmb_theory.numerics.lanes import aligned_zeros
@@ -78,6 +80,12 @@ def test_one_mode_against_an_adaptive_stiff_solver(solution, slow):
     np.testing.assert_allclose(mode.delta_cdm, plain[state.CDM], rtol=3e-4)
     np.testing.assert_allclose(mode.delta_photon, plain[state.PHOTON], atol=2e-3)
     np.testing.assert_allclose(mode.pi_photon, plain[state.PHOTON + 2], atol=3e-4)
+
+
+def test_one_mode_without_the_compiler(solution):
+    code = "import nanocmb_theory as n; print(*n.solve().mode(1.0, [10, 280, 14000]).weyl)"
+    plain = np.array(run(sys.executable, "-c", code, NUMBA_DISABLE_JIT=1).split(), float)
+    assert worst(solution.mode(1.0, [10, 280, 14000]).weyl, plain) < 1e-8
 
 
 @pytest.mark.parametrize("k", [0.002, 0.05, 2.0])

@@ -60,7 +60,10 @@ def as_rows(array: Any) -> Rows:
 
     The view does not keep the array alive: use it on a kernel's arguments, not on its own arrays.
     """
-    return array.reshape(-1, REGISTER_BYTES // array.itemsize).view(_PlainRows)
+    width = REGISTER_BYTES // array.itemsize
+    if array.size % width:  # Such an array is only ever read, through `window`.
+        array = np.resize(array, padded(array.size, width))
+    return array.reshape(-1, width).view(_PlainRows)
 
 
 def rows_from(rows: Rows, first: int) -> Rows:
