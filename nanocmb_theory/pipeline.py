@@ -25,7 +25,7 @@ from nanocmb_theory.physics.background import (
     fitted_last_scattering,
     match_angle,
 )
-from nanocmb_theory.physics.line_of_sight.sampling import fine_sources
+from nanocmb_theory.physics.line_of_sight import sampling
 from nanocmb_theory.physics.line_of_sight.transfers import Transfers, scalar_transfers
 from nanocmb_theory.physics.matter import Matter
 from nanocmb_theory.physics.perturbations.epoch import Universe, tabulate_universe
@@ -66,8 +66,10 @@ class Pipeline:
             if self.nonlinear_lensing:
                 self.halo_inputs(self.lensing_redshifts[0])
 
-        _ = self.matter, self.multipoles
-        run_all([lambda: self.transfers, lensing_inputs], self.threads)
+        if "transfers" not in vars(self):
+            # What is mostly Python runs first: two threads would only fight over the interpreter.
+            _ = self.matter, self.multipoles, self.fine_sources
+            run_all([lambda: self.transfers, lensing_inputs], self.threads)
 
     @property
     def nonlinear_lensing(self) -> bool:
@@ -156,16 +158,23 @@ class Pipeline:
         return evolve(self.universe, k, plans, self.times.tau, SOURCE_FIELDS, self.threads)
 
     @cached_property
-    def transfers(self) -> Transfers:
-        coarse, times, curvature = self.source_wavenumbers, self.times, self.background.curvature
+    def fine_wavenumbers(self) -> grids.FineWavenumbers:
+        chi, curvature = self.times.chi[0], self.background.curvature
+        return grids.fine_wavenumbers(chi, curvature, self.x_max, self.precision)
+
+    @cached_property
+    def fine_sources(self) -> sampling.FineSources:
+        coarse, times = self.source_wavenumbers, self.times
         sources = scalar_sources(self.perturbations, coarse.k, times, self.thermal, self.precision)
-        fine = grids.fine_wavenumbers(times.chi[0], curvature, self.x_max, self.precision)
-        sampled = fine_sources(sources, coarse, fine, times)
+        return sampling.fine_sources(sources, coarse, self.fine_wavenumbers, times)
+
+    @cached_property
+    def transfers(self) -> Transfers:
         return scalar_transfers(
-            sampled,
-            fine,
+            self.fine_sources,
+            self.fine_wavenumbers,
             self.multipoles,
-            curvature,
+            self.background.curvature,
             self.x_max,
             self.precision,
             self.crosses,
@@ -188,10 +197,8 @@ class Pipeline:
 
     @cached_property
     def limber(self) -> potential.Limber:
-        top, nodes = (
-            round(self._lmax + self.precision.potential_margin),
-            self.precision.limber_nodes,
-        )
+        top = round(self._lmax + self.precision.potential_margin)
+        nodes = self.precision.limber_nodes
         ell = grids.potential_multipoles(top, self.precision, self.settings.lSampleBoost)
         return potential.prepare_limber(
             self.matter, self.thermal, ell, self.matter_wavenumbers, nodes, self.crosses

@@ -15,7 +15,6 @@ from nanocmb_theory.errors import InputError
 from nanocmb_theory.numerics.jit import Array
 from nanocmb_theory.numerics.lanes import aligned_zeros, padded
 from nanocmb_theory.numerics.tables import interpolate
-from nanocmb_theory.numerics.threads import run_all
 from nanocmb_theory.parameters import Primordial, checked, parse
 from nanocmb_theory.physics import (
     lensing,
@@ -188,18 +187,11 @@ class Solution:
         """Unlensed, and well beyond lmax."""
         slow, spectrum = self._pipeline, self._primordial
         slow.prepare_spectra()
-        # Both spectra are tabulated first, so that a user's function never runs in another thread.
-        fine, coarse = (
-            primordial.scalar_power(spectrum, k) for k in (slow.transfers.k, slow.limber.k)
-        )
+        fine = primordial.scalar_power(spectrum, slow.transfers.k)
         share = exact_lensing_share(slow.transfers.k, slow.times.coarseness[-1])
-        limber, projected = run_all(
-            [
-                lambda: potential.limber_spectra(slow.limber, coarse, self._lensing_boost(coarse)),
-                lambda: spectra.projected_spectra(slow.transfers, fine, share, slow.crosses),
-            ],
-            slow.threads,
-        )
+        projected = spectra.projected_spectra(slow.transfers, fine, share, slow.crosses)
+        coarse = primordial.scalar_power(spectrum, slow.limber.k)
+        limber = potential.limber_spectra(slow.limber, coarse, self._lensing_boost(coarse))
         return spectra.scalar_spectra(projected, limber, self._microkelvin, spectrum.Alens)
 
     def _with_tensors(self, scalars: Spectra) -> Spectra:

@@ -125,7 +125,8 @@ def test_two_mpi_ranks_share_a_cold_cache(tmp_path):
     )
     # What two writers left behind is whole, and gives the answers that the ranks got.
     rows = [np.loadtxt(tmp_path / f"run.{rank}.txt")[-1] for rank in (1, 2)]
-    code = "import nanocmb_theory as n; s = n.solve(omch2={}, As={}, ns={}, kmax=0); s.lensed; print(s.derived('sigma8'))"
+    code = "import nanocmb_theory as n; s = n.solve(omch2={}, As={}, ns={}, kmax=0)"
+    code += "; s.lensed; print(s.derived('sigma8'))"
     for row in rows:
         assert float(run(sys.executable, "-c", code.format(*row[2:5]), **cold)) == pytest.approx(
             row[5]

@@ -8,6 +8,7 @@ kernel can see, gives each kernel one checksummed file, and treats any fault as 
 import contextlib
 import functools
 import hashlib
+import linecache
 import os
 import pickle
 import sys
@@ -81,9 +82,12 @@ class KernelCache(NullCache):
         self._name = f"{function.__module__}.{function.__qualname__}"
         # Hashed at import, so that an edit during a run cannot mislabel what the run compiles.
         self._sources = source_digest()
+        # A kernel outside the solver's folders depends on its own file too.
+        self._own_source = "".join(linecache.getlines(function.__code__.co_filename))
 
     def _path(self, signature: Any, codegen: Any) -> Path:
-        key = hashlib.sha256(repr((signature, codegen.magic_tuple())).encode()).hexdigest()
+        identity = signature, codegen.magic_tuple(), self._own_source
+        key = hashlib.sha256(repr(identity).encode()).hexdigest()
         return cache_root() / self._sources / f"{self._name}-{key[:16]}.kernel"
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from matplotlib.figure import Figure
 
 from nanocmb_theory.validation import figures
@@ -86,22 +85,18 @@ class Bench:
         return Section("Stages", text, [Table({"Stage": "", "Time [ms]": ".2f"}, rows)])
 
     def threads(self) -> Section:
-        arguments: dict[str, Any] = {
-            "likelihood": self.likelihood,
-            "packages_path": self.packages_path,
-        }
-        one, two = (measure("wall_steps", threads, **arguments) for threads in (1, 2))
-        columns = {
-            "One thread [ms]": ".1f",
-            "Two [ms]": ".1f",
-            "Times faster": ".2f",
-            "Target": ".1f",
-        }
-        gain = one["seconds"] / two["seconds"]
-        row: list[Cell] = [1e3 * one["seconds"], 1e3 * two["seconds"], gain, 1.5]
-        difference = float(np.abs(np.subtract(one["spectra"], two["spectra"])).max())
-        same = Check("Largest difference between the spectra", difference, 0)
-        text = "Median wall time of `logposterior` at a new cosmology, by `OMP_NUM_THREADS`."
+        found = measure(
+            "thread_gain", 2, likelihood=self.likelihood, packages_path=self.packages_path
+        )
+        columns = {"One thread [ms]": ".1f", "Two [ms]": ".1f", "Times faster": ".2f"}
+        columns |= {"Target": ".1f", "Ceiling": ".2f"}
+        gain = found["one"] / found["two"]
+        row: list[Cell] = [1e3 * found["one"], 1e3 * found["two"], gain, 1.5, found["ceiling"]]
+        same = Check("Largest difference between the spectra", found["difference"], 0)
+        text = (
+            "Median wall time of `logposterior` at a new cosmology. The ceiling is what two "
+            "threads gain on this machine on compiled work that they share perfectly."
+        )
         return Section("Threads", text, [Table(columns, [row])], checks=[same])
 
     def start_up(self) -> Section:

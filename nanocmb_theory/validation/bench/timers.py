@@ -1,5 +1,6 @@
 """The measurements. Each runs in a process of its own and returns plain data."""
 
+import collections
 import functools
 import itertools
 import statistics
@@ -9,7 +10,11 @@ from typing import Any
 
 from cobaya.likelihood import Likelihood
 from cobaya.model import Model, get_model
+from threadpoolctl import threadpool_limits
 
+from nanocmb_theory.numerics.jit import Array, kernel
+from nanocmb_theory.numerics.lanes import WIDTH, aligned_zeros, as_rows
+from nanocmb_theory.numerics.threads import run_all
 from nanocmb_theory.parameters import parse
 from nanocmb_theory.pipeline import Pipeline
 from nanocmb_theory.solution import Solution
@@ -104,15 +109,38 @@ def steps(
     return {code: statistics.median(seconds[code]) for code in codes} | {"MB": peak_megabytes()}
 
 
-def wall_steps(likelihood: Info, packages_path: str | None) -> Info:
-    """The median wall seconds of a step with the default threads, and the last step's spectra."""
-    model = _model(OURS, likelihood, packages_path, PLANCK, [])
-    calls = itertools.islice(_steps(model, PLANCK, True), 200)
-    seconds = statistics.median(_timed(call, time.perf_counter) for call in calls)
-    spectra = model.provider.get_Cl()
+@kernel
+def _busy(values: Array) -> None:
+    """Vector arithmetic within the first-level cache, as in the solver, with nothing to share."""
+    rows = as_rows(values)
+    for _ in range(200_000):
+        for row in range(0, len(values), 4):
+            rows[row] = 0.5 * rows[row + 1] + 0.25 * rows[row + 2] - rows[row + 3] * rows[row + 1]
+
+
+def thread_gain(likelihood: Info, packages_path: str | None) -> Info:
+    """Median wall seconds of a step on one thread and on two, taking turns, with BLAS set alike.
+
+    "ceiling" is what two threads gain on work that they can share perfectly.
+    """
+    models = {
+        n: _model(OURS, likelihood, packages_path, PLANCK | {"threads": n}, []) for n in (1, 2)
+    }
+    calls = {n: _steps(model, PLANCK, True) for n, model in models.items()}
+    halves = [functools.partial(_busy, aligned_zeros((256, WIDTH))) for _ in range(2)]
+    seconds: dict[str, list[float]] = collections.defaultdict(list)
+    for _, n in itertools.product(range(20), models):
+        with threadpool_limits(n):
+            seconds[f"step {n}"] += [_timed(next(calls[n]), time.perf_counter) for _ in range(15)]
+        shared = functools.partial(run_all, halves, n)
+        seconds[f"ideal {n}"].append(_timed(shared, time.perf_counter))
+    median = {name: statistics.median(times) for name, times in seconds.items()}
+    one, two = (model.provider.get_Cl() for model in models.values())
     return {
-        "seconds": seconds,
-        "spectra": [spectra[name].tolist() for name in ("tt", "te", "ee", "bb")],
+        "one": median["step 1"],
+        "two": median["step 2"],
+        "ceiling": median["ideal 1"] / median["ideal 2"],
+        "difference": max(float(abs(one[name] - two[name]).max()) for name in one),
     }
 
 
