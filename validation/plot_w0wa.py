@@ -13,7 +13,9 @@ from nanocmb_theory.validation.chains import load_chain
 
 samples = load_chain(Path(sys.argv[1]), "nanoCMB").samples
 plot = plots.get_single_plotter(width_inch=5)
-plot.plot_2d(samples, "w", "wa", filled=True, colors=[figures.OUR_COLOUR], lims=[-1.2, 0.2, -3, 0.5])
+plot.plot_2d(
+    samples, "w", "wa", filled=True, colors=[figures.OUR_COLOUR], lims=[-1.2, 0.2, -3, 0.5]
+)
 axes = plot.get_axes()
 axes.plot(-1, 0, "k+", markersize=10)
 axes.annotate("ΛCDM", (-1, 0), (7, 4), textcoords="offset points")
