@@ -5,7 +5,7 @@ from support import PLANCK, SIMULATED, THEORY
 
 from nanocmb_theory import pipeline
 from nanocmb_theory.cli import main
-from nanocmb_theory.validation.bench import timers
+from nanocmb_theory.validation.bench import processes, sections, timers
 from nanocmb_theory.validation.report import Report
 
 
@@ -28,7 +28,14 @@ def test_no_timed_step_is_served_from_cobayas_cache(monkeypatch, slow, solves):
     assert counts == {"evolve": solves, "power_ratio": 1 + timers.OURS_PER_ROUND}
 
 
-def test_the_command_reports_ratios_and_stages(tmp_path, capsys):
+def test_the_command_reports_ratios_and_stages(tmp_path, capsys, monkeypatch):
+    def measure(function, threads=1, **arguments):
+        """One measurement gets its own process. The rest run here, which saves a minute."""
+        if function == "stages":
+            return processes.measure(function)
+        return getattr(timers, function)(**arguments)
+
+    monkeypatch.setattr(sections, "measure", measure)
     assert main(["bench", "--quick", "--out", str(tmp_path)]) == 0
     assert "line of sight" in capsys.readouterr().out
     for _, ours, theirs, ratio, _ in (

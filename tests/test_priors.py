@@ -10,7 +10,7 @@ from support import run
 from nanocmb_theory import DomainError, solve
 
 REASONS = ("No H0 from", "No reionisation redshift")
-EXTENDED_REASONS = (*REASONS, "w + wa", "H² is negative", "omk", "The tilt and running")
+EXTENDED_REASONS = (*REASONS, "w + wa", "H² is negative", "omk", "The tilt", "Lensing deflects")
 
 
 def lcdm_point(random):

@@ -24,6 +24,9 @@ from nanocmb_theory.physics.dark_energy import DarkEnergy, dark_energy
 ROOT_A = np.linspace(0, 1, 512)
 TABLE_A = np.maximum(ROOT_A**4, 1e-20)
 DA_PER_NODE = 4 * ROOT_A**3 * ROOT_A[1]
+# In a closed space, as a fraction of the way to the antipode. Further on, the sky is magnified so
+# much that the grids no longer fit the spectra.
+FARTHEST_HORIZON = 0.6
 
 
 def scale_factor(z: ArrayLike) -> Array:
@@ -156,8 +159,10 @@ class Background:
         """Reject a universe that never had a big bang, or that light has gone round."""
         if self._friedmann.min() <= 0:
             raise DomainError(f"H² is negative in the past for H0 = {self.H0:g}: no big bang.")
-        if self.curvature * self.tau0**2 > (0.9 * math.pi) ** 2:
-            raise DomainError(f"omk = {self.contents.omk:g} puts the horizon near the antipode.")
+        if self.curvature * self.tau0**2 > (FARTHEST_HORIZON * math.pi) ** 2:
+            raise DomainError(
+                f"omk = {self.contents.omk:g} puts the horizon too near the antipode."
+            )
 
     @property
     def tau0(self) -> float:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nanocmb_theory.errors import DomainError
 from nanocmb_theory.numerics import wigner
 from nanocmb_theory.numerics.jit import Array, inlined, kernel
 from nanocmb_theory.numerics.lanes import (
@@ -35,6 +36,8 @@ ALL_PAIRS = (*SPECTRUM_PAIRS, *DEFLECTION_PAIRS, (3, 1), (3, -1), (3, -3), (4, 0
 D00, D20, D22, D2M2, D11, D1M1, D31, D3M1, D3M3, D40, D4M2, D4M4, PAIRS = range(13)
 # Angles are split this many ways however many threads there are, so that sums come out the same.
 PARTS = 4
+# The expansion fails for much larger r.m.s. deflections, in arcminutes. Ours is about 2.5.
+LARGEST_DEFLECTION = 30.0
 
 
 class Angles(NamedTuple):
@@ -145,6 +148,10 @@ def lens(unlensed: Spectra, lmax: int, largest_angle: float, threads: int) -> Sp
     measure = (2 * np.arange(unlensed.pp.size) + 1) / (4 * math.pi)
     spectra = measure[: unlensed.tt.size] * np.array([unlensed.tt, unlensed.te, unlensed.ee])
     pp = measure * unlensed.pp
+    ell = np.arange(pp.size)
+    deflection = 60 * math.degrees(math.sqrt(abs(np.sum(ell * (ell + 1) * pp))))
+    if deflection > LARGEST_DEFLECTION:
+        raise DomainError(f"Lensing deflects by {deflection:.0f} arcminutes, which is too strong.")
     tasks = [
         functools.partial(
             _lens_part, angles, part, spectra, pp, aligned_zeros(2 * PAIRS * WIDTH), lmax

@@ -86,7 +86,11 @@ class Bench:
 
     def threads(self) -> Section:
         found = measure(
-            "thread_gain", 2, likelihood=self.likelihood, packages_path=self.packages_path
+            "thread_gain",
+            2,
+            likelihood=self.likelihood,
+            packages_path=self.packages_path,
+            rounds=self.rounds,
         )
         columns = {"One thread [ms]": ".1f", "Two [ms]": ".1f", "Times faster": ".2f"}
         columns |= {"Target": ".1f", "Ceiling": ".2f"}

@@ -118,7 +118,7 @@ def _busy(values: Array) -> None:
             rows[row] = 0.5 * rows[row + 1] + 0.25 * rows[row + 2] - rows[row + 3] * rows[row + 1]
 
 
-def thread_gain(likelihood: Info, packages_path: str | None) -> Info:
+def thread_gain(likelihood: Info, packages_path: str | None, rounds: int) -> Info:
     """Median wall seconds of a step on one thread and on two, taking turns, with BLAS set alike.
 
     "ceiling" is what two threads gain on work that they can share perfectly.
@@ -129,7 +129,7 @@ def thread_gain(likelihood: Info, packages_path: str | None) -> Info:
     calls = {n: _steps(model, PLANCK, True) for n, model in models.items()}
     halves = [functools.partial(_busy, aligned_zeros((256, WIDTH))) for _ in range(2)]
     seconds: dict[str, list[float]] = collections.defaultdict(list)
-    for _, n in itertools.product(range(20), models):
+    for _, n in itertools.product(range(4 * rounds), models):
         with threadpool_limits(n):
             seconds[f"step {n}"] += [_timed(next(calls[n]), time.perf_counter) for _ in range(15)]
         shared = functools.partial(run_all, halves, n)
