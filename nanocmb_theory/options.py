@@ -8,8 +8,6 @@ from nanocmb_theory.parameters import FUNCTIONS, NAMES, suggestion
 
 # Names that CAMB does not know.
 OUR_OPTIONS = frozenset({"accuracy", "threads", "source_modes", "source_spacing", *FUNCTIONS})
-# Names that both codes share, and that set the physics.
-PHYSICS_OPTIONS = NAMES - OUR_OPTIONS - {"lmax", "kmax", "lSampleBoost"}
 # These tune CAMB's numerics, or choose outputs that here follow from the likelihoods' needs.
 NO_EFFECT = frozenset(
     """AccuracyBoost lAccuracyBoost AccuratePolarization AccurateBB AccurateReionization

@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from nanocmb_theory.validation import store
+
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("quick")
 
@@ -16,3 +18,12 @@ def data_path():
     if not all((path / "data" / name).is_dir() for name in wanted):
         pytest.skip("needs the Planck and DESI data: cobaya-install, then set COBAYA_PACKAGES_PATH")
     return str(path)
+
+
+@pytest.fixture(scope="module")
+def camb_cache(tmp_path_factory):
+    """An empty cache of CAMB's results, in place of the user's."""
+    folder = tmp_path_factory.mktemp("cache")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(store, "cache_root", lambda: folder)
+        yield

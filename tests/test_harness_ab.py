@@ -11,7 +11,6 @@ from getdist import loadMCSamples
 from nanocmb_theory import NanoCMB
 from nanocmb_theory.cli import main
 from nanocmb_theory.commands import ab, demo
-from nanocmb_theory.validation import store
 from nanocmb_theory.validation.ab.evaluation import evaluate_camb, evaluate_ours
 from nanocmb_theory.validation.ab.reweight import thin
 from nanocmb_theory.validation.chains import load_chain
@@ -38,12 +37,7 @@ sampler:
 """
 
 
-@pytest.fixture(scope="module", autouse=True)
-def camb_cache(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("cache")
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(store, "cache_root", lambda: folder)
-        yield
+pytestmark = pytest.mark.usefixtures("camb_cache")
 
 
 def run_ab(folder, *words):

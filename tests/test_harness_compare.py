@@ -9,7 +9,7 @@ import pytest
 from nanocmb_theory import solve
 from nanocmb_theory.cli import main
 from nanocmb_theory.commands import compare as command
-from nanocmb_theory.validation import camb_results, our_results, store
+from nanocmb_theory.validation import camb_results, our_results
 from nanocmb_theory.validation.compare import paper, stages
 from nanocmb_theory.validation.compare.residuals import (
     EXTENDED_LIMITS,
@@ -31,12 +31,7 @@ from nanocmb_theory.validation.report import Report
 REFERENCE = Path(__file__).parent / "references" / "planck.npz"
 
 
-@pytest.fixture(scope="module", autouse=True)
-def camb_cache(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("cache")
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(store, "cache_root", lambda: folder)
-        yield
+pytestmark = pytest.mark.usefixtures("camb_cache")
 
 
 def compare(folder):

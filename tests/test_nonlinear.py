@@ -93,7 +93,7 @@ def test_repeats_exactly_and_leaves_its_input_alone():
     k, first = ratio_of("mead2016")
     ratio_of("mead2016", "open", kmax=50.0, accuracy=1.5)
     power = linear_power("planck", k)
-    again = power_ratio(prepare("mead", cosmology_of(), Z, k, 1.0), power, 0.9649, threads=4)
+    again = power_ratio(prepare("mead", cosmology_of(), Z, k, 1.0), power, 0.9649)
     np.testing.assert_array_equal(again, first)
     np.testing.assert_array_equal(power, linear_power("planck", k))
 

@@ -72,11 +72,8 @@ def prepare(
     return Prepared(ready, (z.size, k.size), power_law_beyond)
 
 
-def power_ratio(prepared: Prepared, linear_power: Array, ns: float, threads: int = 1) -> Array:
-    """P_NL/P_lin[z, k] of total matter, from its linear power P[z, k] in Mpc³.
-
-    `threads` changes nothing: the work is too short to repay handing it over.
-    """
+def power_ratio(prepared: Prepared, linear_power: Array, ns: float) -> Array:
+    """P_NL/P_lin[z, k] of total matter, from its linear power P[z, k] in Mpc³."""
     model, shape, power_law_beyond = prepared
     if linear_power.shape != shape:
         raise InputError(f"the linear power has shape {linear_power.shape}, not {shape}")
