@@ -194,13 +194,17 @@ class Solution:
         limber = potential.limber_spectra(slow.limber, coarse, self._lensing_boost(coarse))
         return spectra.scalar_spectra(projected, limber, self._microkelvin, spectrum.Alens)
 
+    @cached_property
+    def _tensors(self) -> dict[str, Array]:
+        """What gravitational waves add, which is the same with and without lensing."""
+        transfers = self._pipeline.tensor_transfers
+        power = primordial.tensor_power(self._primordial, transfers.k)
+        waves = tensors.tensor_spectra(transfers, power, self._microkelvin)
+        return {name: cl[: self._pipeline.settings.max_l_tensor + 1] for name, cl in waves.items()}
+
     def _with_tensors(self, scalars: Spectra) -> Spectra:
         if primordial.has_tensors(self._primordial):
-            transfers = self._pipeline.tensor_transfers
-            power = primordial.tensor_power(self._primordial, transfers.k)
-            waves = tensors.tensor_spectra(transfers, power, self._microkelvin)
-            last = self._pipeline.settings.max_l_tensor
-            scalars = scalars.plus(**{name: cl[: last + 1] for name, cl in waves.items()})
+            scalars = scalars.plus(**self._tensors)
         for field in fields(scalars):
             _finite(getattr(scalars, field.name))
         return scalars

@@ -196,7 +196,7 @@ class NanoCMB(BoltzmannBase):
             pipeline = self.provider.get_result(PIPELINE)
             solution = Solution(pipeline, self._primordial(point))
             derive = functools.cache(lambda name: solution.derived(self.translate_param(name)))
-            state.update(self._requests.compute(solution, lambda: pipeline.matter_wavenumbers))
+            state.update(self._requests.compute(solution, pipeline.matter_wavenumbers))
             state["derived_extra"] = {
                 self.translate_param(p): derive(p) for p in ("TCMB", *self._required_params)
             }

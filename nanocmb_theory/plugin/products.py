@@ -91,11 +91,11 @@ class Requests:
         """Whether anything asked for depends on reionisation."""
         return any(lmax for field, lmax in self.fields.items() if field != "pp")
 
-    def compute(self, solution: Solution, k: Callable[[], Array]) -> dict[Any, Any]:
-        """Every product, under the key by which Cobaya looks for it. `k` gives the grid of P(k)."""
+    def compute(self, solution: Solution, k: Array) -> dict[Any, Any]:
+        """Every product, under the key by which Cobaya looks for it. `k` is the grid of P(k)."""
         return {key: self._compute(key, value, solution, k) for key, value in self.products.items()}
 
-    def _compute(self, key: Any, value: Any, solution: Solution, k: Callable[[], Array]) -> Any:
+    def _compute(self, key: Any, value: Any, solution: Solution, k: Array) -> Any:
         if key in SPECTRA:
             return getattr(solution, SPECTRA[key])
         if key in BACKGROUND:
@@ -104,10 +104,8 @@ class Requests:
             return GROWTH[key](solution, value["z"])
         if key[0] == "sigma_R":
             return value["z"], value["R"], solution.sigma_R(value["R"], value["z"], key[1:])
-        grid, z = (
-            np.concatenate([np.geomspace(LOWEST_K, k()[0], 12)[:-1], k()]),
-            self.matter_redshifts,
-        )
+        grid = np.concatenate([np.geomspace(LOWEST_K, k[0], 12)[:-1], k])
+        z = self.matter_redshifts
         return grid, z, solution.matter_power(grid, z, key[1], key[2:])
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from nanocmb_theory.errors import DomainError
 from nanocmb_theory.numerics.jit import Array
+from nanocmb_theory.physics.dark_energy import FLUID, DarkEnergy
 
 
 @dataclass(frozen=True)
@@ -46,8 +47,8 @@ class HaloCosmology:
         """ρ(a)/ρ(1) and w(a) (Linder 2003)."""
         if self.dark_energy is not None:
             return self.dark_energy(a)
-        density = np.exp(-3 * ((1 + self.w + self.wa) * np.log(a) + self.wa * (1 - a)))
-        return density, self.w + self.wa * (1 - a)
+        model = DarkEnergy(FLUID, self.w, self.wa)
+        return model.density(a), model.equation_of_state(a)
 
     def hubble_squared(self, a: Array) -> Array:
         """(H/H₀)² without radiation, whose share today is counted as curvature."""
