@@ -6,12 +6,13 @@ import sys
 
 import numpy as np
 import pytest
+import scipy.optimize
 import scipy.signal
 from cobaya import run as cobaya_run
 from cobaya.likelihood import Likelihood
 from cobaya.log import LoggedError
 from getdist import loadMCSamples
-from known_posteriors import KNOWN
+from known_posteriors import KNOWN, normal
 from support import run
 
 from nanocmb_theory import FastMCMC
@@ -21,6 +22,7 @@ from nanocmb_theory.sampler.box import Box
 from nanocmb_theory.sampler.learning import Lesson
 from nanocmb_theory.sampler.mixture import Mixture
 from nanocmb_theory.sampler.proposal import Jump, Proposal
+from nanocmb_theory.sampler.regression import Regression
 
 FAST = "nanocmb_theory.FastMCMC"
 SEEDS = int(os.environ.get("NANOCMB_TEST_SEEDS", 2))
@@ -69,6 +71,32 @@ def test_means_and_tails_are_right(name):
     ]
     print(name, np.round(offsets, 1))
     assert np.abs(offsets).max() < 3.5
+
+
+def funnel(amount, place, a, b, c):
+    """As for early dark energy: the place of a new effect is free where there is none of it."""
+    shifts = 6 * amount * np.sin(place * np.arange(1, 4) / 2)
+    return -(((np.array([a, b, c]) - shifts) ** 2).sum() + (amount * (1 + place**2)) ** 2) / 2
+
+
+def test_a_funnel_with_a_winding_ridge_is_learned():
+    params = {"amount": {"prior": [0, 10], "ref": 1}, "place": {"prior": [-4, 4], "ref": 0}}
+    params |= {name: {"prior": [-60, 60], "ref": 0} for name in "abc"}
+    info = {"likelihood": {"funnel": funnel}, "params": params, "sampler": {FAST: QUICK}}
+    weights, amount, place = columns(cobaya_run(info, debug=logging.ERROR)[1], "amount", "place")
+    uniforms = 2 * normal(amount * (1 + place**2)) - 1, np.arctan(place) / np.arctan(4) / 2 + 0.5
+    for values in uniforms:
+        assert abs(errors_off([(values, weights)], (0.5, 1 / 12))) < 3.5
+        assert abs(errors_off([(abs(values - 0.5) > 0.45, weights)], (0.1, 0.09))) < 3.5
+    assert weights.sum() < 6 * effective_samples(place, weights)
+
+
+def test_the_gradient_of_the_marginal_likelihood():
+    rng = np.random.default_rng(0)
+    offsets, logs = rng.normal(size=(40, 3)), rng.normal(-1, 0.5, 9)
+    regression = Regression(offsets, (offsets**4).sum(axis=1), 5.0, rng.normal(size=(3, 3)))
+    expected = scipy.optimize.approx_fprime(logs, lambda x: regression.misfit(x)[0], 1e-6)
+    assert regression.misfit(logs)[1] == pytest.approx(expected, rel=1e-3, abs=1e-4)
 
 
 @pytest.mark.parametrize("tries", [1, 3])

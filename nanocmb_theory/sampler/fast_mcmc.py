@@ -12,6 +12,7 @@ import numpy as np
 from cobaya import mpi
 from cobaya.log import LoggedError
 from cobaya.samplers.mcmc import MCMC
+from tqdm import tqdm
 
 from nanocmb_theory.sampler import repair, storage
 from nanocmb_theory.sampler.autocorrelation import effective_samples
@@ -241,7 +242,8 @@ class FastMCMC(MCMC):
         growth = max(self.effective_samples / found, self.Rminus1_last / self.Rminus1_stop, 1.05)
         since, first_row = self._sampling_since
         seconds_per_row = (time.monotonic() - since) / max(self.n() - first_row, 1)
-        return f"{line}, about {_duration((growth - 1) * self.n() * seconds_per_row)} left"
+        left = tqdm.format_interval(math.ceil((growth - 1) * self.n() * seconds_per_row))
+        return f"{line}, about {left} left"
 
     def do_output(self, date_time: datetime.datetime) -> None:
         self.collection.out_update()
@@ -286,9 +288,3 @@ def _acceptable(covariance: Array) -> Array:
     if np.all(np.linalg.eigvals(covariance) > 0):
         return covariance
     return np.diag(1 / np.linalg.inv(covariance).diagonal())
-
-
-def _duration(seconds: float) -> str:
-    if seconds < 100:
-        return f"{math.ceil(seconds)} s"
-    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"

@@ -13,16 +13,18 @@ import scipy.special
 from cobaya import mpi
 
 from nanocmb_theory.sampler.box import Array, Box, LogDensity
-from nanocmb_theory.sampler.fitting import Fit, fit_proposals, surprising_height
+from nanocmb_theory.sampler.fitting import Fit, fit_proposals
 from nanocmb_theory.sampler.mixture import Mixture, effective_count
 from nanocmb_theory.sampler.peak import Peak, climb, conditional_widths, quadratic_terms
+from nanocmb_theory.sampler.probes import surprising_height
 from nanocmb_theory.sampler.proposal import Jump, Place, Proposal
+from nanocmb_theory.sampler.regression import Tuning
 
 FEWEST_ROUNDS, MOST_ROUNDS, ROUND_GROWTH = 3, 14, 1.2
 # Jumps for each independent sample, at which a fit needs no more work, and at which it is poor.
 GOOD_COST, POOR_COST = 1.6, 12
-HOPELESS_ROUNDS = 6  # After this many poor rounds in a row, ordinary steps must do the work.
-PROBE_SHARE = 0.3  # of a round, at most
+HOPELESS_ROUNDS = 7  # After this many poor rounds in a row, ordinary steps must do the work.
+PROBE_SHARE = 0.6  # of a round, at most
 MOST_EXTRAPOLATED = 1e-3
 MOST_SPENT_GROWING = 4  # evaluations for each effective sample
 LEAST_BUDGET = 1000  # Learn as for this many effective samples, even if fewer are asked for.
@@ -68,6 +70,7 @@ class Learner:
         self.here = start
         self._unshared = [np.r_[start.point, start.value]]
         self._known = np.empty((0, self._dimension + 1))
+        self._tuning: Tuning | None = None
         self._walks: list[Array] = []
         self._bulk_depth = scipy.special.chdtri(self._dimension, 1e-4) / 2 + 2
 
@@ -137,9 +140,11 @@ class Learner:
         fit = None
         if mpi.is_main_process():
             points, values = self._box.wrap(self._known[:, :-1]), self._known[:, -1]
-            fit = fit_proposals(points, values, envelope, self._box, self._bulk_depth, self._rng)
+            fit = fit_proposals(
+                points, values, envelope, self._box, self._bulk_depth, self._tuning, self._rng
+            )
         shared: Fit = mpi.share(fit)
-        self._bulk_depth = shared.bulk_depth
+        self._bulk_depth, self._tuning = shared.bulk_depth, shared.tuning
         return shared
 
     def _explore(self, fit: Fit, count: int) -> tuple[float, float]:

@@ -10,8 +10,8 @@ from nanocmb_theory.sampler.peak import quadratic_terms
 
 # The tail is a Student's t with the centre and shape of the whole mixture.
 TAIL_SHARE, TAIL_FREEDOM, TAIL_WIDTH = 0.1, 3, 1.1
-MOST_GAUSSIANS = 8
-POINTS_PER_COEFFICIENT = 12
+MOST_GAUSSIANS = 10
+POINTS_PER_COEFFICIENT = 3
 EM_ITERATIONS = 10
 
 
