@@ -8,6 +8,7 @@ Each stage is computed when first asked for, and then kept.
 import functools
 import math
 import weakref
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -90,8 +91,7 @@ class Pipeline:
         pipeline = Pipeline(cosmology, settings, self.cross_spectra, self.reduces)
         for index, (stages, _) in enumerate(REUSABLE):
             if changes <= set().union(*(inputs for _, inputs in REUSABLE[index + 1 :])):
-                done = vars(self).keys() & stages
-                vars(pipeline).update({name: vars(self)[name] for name in done})
+                self._share(vars(self).keys() & stages, pipeline)
         return pipeline
 
     def started(self, start: str) -> "Pipeline":
@@ -100,19 +100,18 @@ class Pipeline:
 
     @cached_property
     def _isocurvature(self) -> "Pipeline":
-        return self._sharing(replace(self, start=ISOCURVATURE, _halo_inputs={}))
+        return self._share(SAME_FOR_EVERY_START, replace(self, start=ISOCURVATURE, _halo_inputs={}))
 
     @cached_property
     def _both(self) -> "Pipeline":
         # A cycle of references would keep the large arrays until the next garbage collection.
         parts = weakref.proxy(self), self._isocurvature
-        return self._sharing(
-            _Sum(self.cosmology, self.settings, self.cross_spectra, start=BOTH, parts=parts)
-        )
+        total = _Sum(self.cosmology, self.settings, self.cross_spectra, start=BOTH, parts=parts)
+        return self._share(SAME_FOR_EVERY_START, total)
 
-    def _sharing(self, twin: "Pipeline") -> "Pipeline":
-        vars(twin).update({name: getattr(self, name) for name in SAME_FOR_EVERY_START})
-        return twin
+    def _share(self, stages: Iterable[str], other: "Pipeline") -> "Pipeline":
+        vars(other).update({name: getattr(self, name) for name in stages})
+        return other
 
     def prepare_spectra(self) -> None:
         """Run every slow stage that scalar spectra need, the last two side by side."""

@@ -26,39 +26,40 @@ class Precision:
     background_nodes: int = _scaled(1024, 1)
     equation_of_state_nodes: int = _scaled(8192, 1)  # of a w(a) that is a function
     state_tolerance: float = _scaled(1e-9, -2)  # of each step of a background that is an ODE
-    root_time_nodes: float = _scaled(1280.0, 1)  # of the equations' table, even in √τ...
-    log_time_nodes: float = _scaled(20.0, 1)  # ...and as many more to each e-fold of τ
+    root_time_nodes: float = _scaled(960.0, 1)  # of the equations' table, even in √τ...
+    log_time_nodes: float = _scaled(16.0, 1)  # ...and as many more to each e-fold of τ
 
     # Steps
-    start_phase: float = _scaled(0.05, -1)  # kτ at the start
+    start_phase: float = _scaled(0.1, -1)  # kτ at the start
     wave_step: float = _scaled(1.1, -1)  # k Δτ
-    matter_wave_step: float = _scaled(2.4, -1)  # the same, for modes that the CMB does not see
-    diffusion_step: float = _scaled(0.3, -1, survey=0.14)  # the same, while Silk damping acts...
+    faint_wave_step: float = _scaled(2.2, -1)  # for modes that reionisation hardly sees...
+    matter_wave_step: float = _scaled(2.6, -1)  # ...and for those that the CMB does not see
+    diffusion_step: float = _scaled(0.3, -1)  # the same, while Silk damping acts...
     peak_fraction: float = _scaled(0.6, 1)  # ...up to this fraction of the largest k projected
+    survey_step: float = _scaled(0.3, -1, survey=0.14)  # a further limit on that...
+    survey_reach: float = _scaled(75.0, 1)  # ...up to this k τ*, past which noise hides the CMB
     log_step: float = _scaled(0.13, -1)  # Δτ / τ
-    recombination_step: float = _scaled(0.025, -1)  # Δτ / τ*
+    recombination_step: float = _scaled(0.03, -1)  # Δτ / τ*
     steps_per_reionization: float = _scaled(1.6, 1)  # per width of the tanh
 
     # Hierarchies
-    photon_lmax: int = _scaled(10, 1, survey=14)  # temperature and polarisation
+    photon_lmax: int = _scaled(10, 1, survey=12)  # temperature and polarisation
     late_photon_lmax: int = _scaled(26, 1)  # for modes that are followed through reionisation
-    streaming_lmax: int = _scaled(10, 1, survey=30)  # neutrinos, and all else that streams freely
+    streaming_lmax: int = _scaled(10, 1, survey=26)  # neutrinos, and all else that streams freely
     tensor_lmax: int = _scaled(26, 1)
     reduced_lmax: int = _scaled(6, 1)  # massive neutrinos in the reduced system
-    slow_mass: float = _scaled(
-        20.0, 1
-    )  # a m / T_ν from which they have reduced_lmax in the full one too
+    slow_mass: float = _scaled(20.0, 1)  # a m / T_ν from which the full one has as few
     momenta: int = _scaled(3, 0.7)  # for each massive neutrino
     spare_multipoles: float = _scaled(7.0, 1)  # multipoles kept beyond ℓ = kτ
 
     # Switches
-    tight_ratio: float = _scaled(0.2, -1, survey=0.1)  # k / κ' up to which photon lmax is short
+    tight_ratio: float = _scaled(0.6, -1, survey=0.2)  # k / κ' up to which photon lmax is short
     split_mass: float = _scaled(0.08, -1)  # a m / T_ν at which neutrinos feel their mass...
     split_phase: float = _scaled(7.0, 1)  # ...times 1 + kτ / this
     ppf_fastest_decay: float = _scaled(12.0, 1)  # of Γ, in units of ℋ
-    reduction_phase: float = _scaled(45.0, 1)  # the least kτ for the reduced system
+    reduction_phase: float = _scaled(40.0, 1)  # the least kτ for the reduced system
     decoupled_after: float = _scaled(1.2, 0.5)  # τ / τ* at which photons have left the baryons...
-    free_phase: float = _scaled(15.0, 1)  # ...and the k Δτ for which they are then still followed
+    free_phase: float = _scaled(10.0, 1)  # ...and the k Δτ for which they are then still followed
     silk_exponent: float = _scaled(20.0, 1)  # (k / k_D)² at which oscillations are gone
     matter_silk_exponent: float = _scaled(7.0, 1)  # the same, for modes that the CMB does not see
     reionization_reach: float = _scaled(5.0, 0.5)  # the largest k τ* followed through reionisation
@@ -70,19 +71,19 @@ class Precision:
     lensing_kmax: float = _scaled(5.0, 1)  # 1/Mpc, for lmax = 2500
 
     # Times of the sources
-    visibility_step: float = _scaled(0.021, -1)  # Δτ / τ* at last scattering
+    visibility_step: float = _scaled(0.026, -1, survey=0.021)  # Δτ / τ* at last scattering
     late_step: float = _scaled(0.0055, -1)  # Δτ / τ0
-    step_growth: float = _scaled(0.062, -1)  # Δτ / (τ - τ*) in between
+    step_growth: float = _scaled(0.075, -1, survey=0.062)  # Δτ / (τ - τ*) in between
     onset_step: float = _scaled(0.7, -1)  # Δτ until reionisation, over its width
 
     # Line of sight
-    fine_step: float = _scaled(3.0, -0.5)  # Δk χ
+    fine_step: float = _scaled(3.1, -0.5)  # Δk χ
     fine_log_density: float = _scaled(6.0, 1)  # extra nodes per e-fold
     reach: float = _scaled(3000.0, 0.5)  # kχ reaches this beyond the highest multipole
     bessel_step: float = _scaled(1.35, -0.5)  # Δx of the table
     stepping_phase: float = _scaled(500.0, 1)  # kχ from which curved radial functions are stepped
-    multipole_step: float = _scaled(64.0, -1)  # Δℓ at high ℓ
-    multipole_log_density: float = _scaled(17.0, 1)  # per e-fold at low ℓ
+    multipole_step: float = _scaled(68.0, -1)  # Δℓ at high ℓ
+    multipole_log_density: float = _scaled(16.0, 1)  # per e-fold at low ℓ
 
     # Tensors
     tensor_phase: float = _scaled(50.0, 1)  # k (τ - τ*) by which the sources have faded out

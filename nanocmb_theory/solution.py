@@ -112,12 +112,12 @@ class Solution:
     @property
     def lensed(self) -> Spectra:
         """To lmax, tensors included."""
-        return self._with_tensors(detached(self._lensed))
+        return self._with_tensors(self._lensed.up_to(self._pipeline.settings.lmax))
 
     @property
     def lensed_scalar(self) -> Spectra:
         """To lmax, without tensors."""
-        return _checked(detached(self._lensed))
+        return _checked(self._lensed.up_to(self._pipeline.settings.lmax))
 
     def lensed_with(self, pp: ArrayLike | None = None, scale: ArrayLike = 1.0) -> Spectra:
         """Like `lensed`, by the potential's spectrum C_L = `pp` times `scale`.
@@ -154,12 +154,17 @@ class Solution:
 
     def sigma8(self, z: ArrayLike = 0.0) -> Array:
         """σ8 at each redshift."""
-        return self.sigma_R(800 / self._pipeline.background.H0, z)[:, 0]
+        return self.sigma_R(self._radius8, z)[:, 0]
 
     def fsigma8(self, z: ArrayLike = 0.0) -> Array:
         """The velocity-density variance over σ8 (Planck 2015 XIII, equation 33)."""
-        radius = np.array([800 / self._pipeline.background.H0])
-        return self._variance(radius, z, ("v_newtonian_cdm", "delta_tot"))[:, 0] / self.sigma8(z)
+        variance = self._variance(self._radius8, z, ("v_newtonian_cdm", "delta_tot"))
+        return variance[:, 0] / self.sigma8(z)
+
+    @property
+    def _radius8(self) -> Array:
+        """8 Mpc/h, in Mpc."""
+        return np.array([800 / self._pipeline.background.H0])
 
     @cached_property
     def _primordial(self) -> Primordial:
@@ -309,8 +314,7 @@ def _added(parts: Iterable[dict[str, Array]]) -> dict[str, Array]:
 
 
 def _checked(result: Spectra) -> Spectra:
-    for values in vars(result).values():
-        _finite(values)
+    _finite(np.array([np.add.reduce(values) for values in vars(result).values()]))
     return resolution.physical(result)
 
 

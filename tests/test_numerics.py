@@ -68,11 +68,9 @@ def test_local_rules_are_exact_for_cubics(coefficients, seed):
 def test_splines_match_scipy(count):
     random = np.random.default_rng(count)
     values, positions = random.normal(size=(count, 8)), random.uniform(0, count - 1, 200)
-    ours = splines.evaluation_matrix(positions, count) @ (
-        splines.coefficient_matrix(count) @ values
-    )
+    ours = splines.evaluation_matrix(positions, count) @ splines.coefficients(values)
     theirs = make_interp_spline(np.arange(count), values, k=7)(positions)
-    np.testing.assert_allclose(ours, theirs, atol=2e-5)
+    np.testing.assert_allclose(ours, theirs, atol=1e-9)
 
 
 def test_bessel_table_matches_scipy_with_its_derivative():
@@ -82,7 +80,7 @@ def test_bessel_table_matches_scipy_with_its_derivative():
         row, u = divmod(x / table.spacing, 1)
         rows = table.coefficients[0, int(row) : int(row) + 8, : len(ell)]
         for order in (0, 1):
-            weights = splines.basis(as_rows(splines.basis_table()), u, order) / table.spacing**order
+            weights = splines.basis(as_rows(splines.basis_table()[order]), u) / table.spacing**order
             exact = special.spherical_jn(ell, x, derivative=bool(order))
             np.testing.assert_allclose(weights @ rows, exact, atol=3e-4 / max(x, 2))
 
@@ -111,6 +109,7 @@ def damped_oscillator(memory, friction, steps):
     """x' = v and v' = -x - friction v up to time 2, with the friction implicit."""
     work, step = stepper.workspace(memory, 2), 2 / steps
     work.state[0] = 1.0
+    stepper.begin_steps(work, 2)
     for _ in range(steps):
         for stage in range(stepper.STAGES):
             stepper.begin_stage(work, stage, step, 1, 2)
@@ -156,7 +155,7 @@ def test_resampling_is_exact_for_quintics():
 )
 def test_default_threads_on_sixteen_cores(monkeypatch, variables, expected):
     monkeypatch.setattr(threads.os, "environ", variables)
-    monkeypatch.setattr(threads.os, "cpu_count", lambda: 16)
+    monkeypatch.setattr(threads, "_cores", lambda: 16)
     monkeypatch.setattr(threads.os, "sched_getaffinity", lambda _: range(16), raising=False)
     assert threads.default_threads() == expected
 

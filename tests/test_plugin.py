@@ -270,7 +270,7 @@ def test_as_and_ns_are_a_fast_block(calls):
 
 
 def test_a_chain_builds_each_table_once():
-    memoised = [bessel.bessel_table, lensing_grid.lensing_grid, splines.coefficient_matrix]
+    memoised = [bessel.bessel_table, lensing_grid.lensing_grid, splines.not_a_knot]
     memoised += [
         grids.scalar_k_map,
         grids._fine_nodes,

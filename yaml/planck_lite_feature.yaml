@@ -12,9 +12,11 @@ theory:
       nnu: 3.044
       theta_H0_range: [20, 100]
       # The feature is finer than the acoustic peaks, so it needs more multipoles.
-      lSampleBoost: 3
+      lSampleBoost: 1.5
       # Far from the best fit, χ² feels errors in the spectra that it otherwise would not.
-      accuracy: 2
+      accuracy: 3
+      # The halo model continues the spectrum past kmax as a power law, which the feature would tilt.
+      kmax: 100
       primordial_power: >-
         lambda k, As, ns, A_osc, omega_osc, phi_osc:
         As * (k / 0.05)**(ns - 1) * (1 + A_osc * np.cos(omega_osc * np.log(k / 0.05) + phi_osc))

@@ -52,7 +52,8 @@ class ThermalEffect:
 
 def _answers(effects: Sequence[ThermalEffect], hook: str, a: Array) -> list[tuple[str, Any]]:
     """Each answer that is not None, after the name to blame for it."""
-    asked = ((f"{type(e).__name__}.{hook}", getattr(e, hook)(a.copy())) for e in effects)
+    able = (e for e in effects if getattr(type(e), hook) is not getattr(ThermalEffect, hook))
+    asked = ((f"{type(e).__name__}.{hook}", getattr(e, hook)(a.copy())) for e in able)
     return [(name, answer) for name, answer in asked if answer is not None]
 
 

@@ -9,6 +9,7 @@ Each function's Python body is its definition in NumPy, and is what runs without
 The `_lower_*` functions say the same to LLVM. Nothing outside this file needs them.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -28,12 +29,17 @@ WIDTH = 8
 WIDTH32 = 16
 
 
+def aligned_empty(shape: int | tuple[int, ...], dtype: Any = np.float64) -> Any:
+    """An array that starts on a register boundary, where loads are twice as fast."""
+    size = (math.prod(shape) if isinstance(shape, tuple) else shape) * np.dtype(dtype).itemsize
+    raw = np.empty(size + REGISTER_BYTES, np.uint8)
+    return np.ndarray(shape, dtype, raw, -raw.__array_interface__["data"][0] % REGISTER_BYTES)
+
+
 def aligned_zeros(shape: int | tuple[int, ...], dtype: Any = np.float64) -> Any:
-    """Zeros that start on a register boundary, where loads are twice as fast."""
-    size = int(np.multiply.reduce(shape)) * np.dtype(dtype).itemsize
-    raw = np.zeros(size + REGISTER_BYTES, np.uint8)
-    start = -raw.__array_interface__["data"][0] % REGISTER_BYTES
-    return raw[start : start + size].view(dtype).reshape(shape)
+    array = aligned_empty(shape, dtype)
+    array.fill(0)
+    return array
 
 
 def padded(count: int, width: int = WIDTH) -> int:

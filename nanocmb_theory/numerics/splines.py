@@ -9,11 +9,21 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+import scipy.linalg
 from numpy.polynomial import Polynomial
 from scipy.ndimage import convolve1d
 
 from nanocmb_theory.numerics.jit import Array, Floats, Integers, inlined, kernel
-from nanocmb_theory.numerics.lanes import REGISTER_BYTES, Lanes, Rows, aligned_zeros, as_rows
+from nanocmb_theory.numerics.lanes import (
+    REGISTER_BYTES,
+    Lanes,
+    Rows,
+    aligned_empty,
+    aligned_zeros,
+    as_rows,
+    filled,
+    rows_from,
+)
 
 DEGREE = 7
 TAPS = DEGREE + 1
@@ -38,13 +48,15 @@ def basis_table() -> Array:
 
 
 @inlined
-def basis(table: Rows, u: float, derivative: int) -> Lanes:
-    """The weights of the eight coefficients that start at a node, u of a step past that node."""
-    first = derivative * TAPS
-    weights = table[first + DEGREE - derivative]
-    for power in range(DEGREE - derivative - 1, -1, -1):
-        weights = weights * u + table[first + power]
-    return weights
+def basis(table: Rows, u: float) -> Lanes:
+    """The weights of the eight coefficients that start at a node, u of a step past that node.
+
+    Even and odd powers are summed apart, so that neither waits for the other.
+    """
+    even, odd = table[DEGREE - 1], table[DEGREE]
+    for power in range(DEGREE - 3, -1, -2):
+        even, odd = even * (u * u) + table[power], odd * (u * u) + table[power + 1]
+    return even + u * odd
 
 
 class Banded(NamedTuple):
@@ -62,7 +74,7 @@ class Banded(NamedTuple):
 
     def __matmul__(self, values: Floats) -> Floats:
         """The product with C-contiguous `values[column, ...]`, each a whole number of registers."""
-        result = aligned_zeros((self.first.size, *values.shape[1:]), values.dtype)
+        result = aligned_empty((self.first.size, *values.shape[1:]), values.dtype)
         registers = values[0].nbytes // REGISTER_BYTES
         _multiply_banded(self.first, self.weights, values.ravel(), result.ravel(), registers)
         return result
@@ -76,7 +88,7 @@ def _multiply_banded(
     for i in range(first.size):
         for r in range(registers):
             row = first[i] * registers + r
-            even = odd = target[i * registers + r]  # Two sums, so that neither waits.
+            even = odd = filled(source[row], 0.0)  # Two sums, so that neither waits.
             for j in range(0, width - 1, 2):
                 even += weights[i, j] * source[row + j * registers]
                 odd += weights[i, j + 1] * source[row + (j + 1) * registers]
@@ -103,18 +115,64 @@ def _lagrange_weights(nodes: Array, first: Integers, points: Array) -> Array:
     return weights
 
 
+class Factors(NamedTuple):
+    """A banded linear system, factored so as to be solved by two sweeps."""
+
+    sample: Integers  # for each equation, the sample on its right-hand side, or -1 for zero
+    lower: Array  # [equation, coefficient]; its diagonal is 1
+    upper: Array  # the same, with the inverse of its diagonal
+    spans: Integers  # [equation]: its first and last coefficients
+
+
 @functools.lru_cache(maxsize=32)
-def coefficient_matrix(count: int) -> Banded:
-    """Maps `count` evenly spaced samples to the count + 6 coefficients of a not-a-knot spline."""
+def not_a_knot(count: int) -> Factors:
+    """The conditions on the count + 6 coefficients of a spline through evenly spaced samples."""
     size = count + 2 * BEFORE
-    system = np.zeros((size, size))
+    system, sample = np.zeros((size, size)), np.full(size, -1)
     for node in range(count):
-        system[node, node : node + DEGREE] = basis_table()[0, 0, :DEGREE]
-    no_jump = [(-1) ** j * math.comb(TAPS, j) for j in range(TAPS + 1)]
+        system[BEFORE + node, node : node + DEGREE] = basis_table()[0, 0, :DEGREE]
+        sample[BEFORE + node] = node
+    # Scaled down, so that they serve as pivots only where they must.
+    no_jump = [(-1) ** j * math.comb(TAPS, j) / 2**TAPS for j in range(TAPS + 1)]
     for knot in range(BEFORE):
-        system[count + knot, knot : knot + TAPS + 1] = no_jump
-        system[count + BEFORE + knot, size - knot - TAPS - 1 : size - knot] = no_jump
-    return Banded.from_dense(np.linalg.inv(system)[:, :count].astype(float), REACH)
+        system[knot, knot : knot + TAPS + 1] = no_jump
+        system[-1 - knot, size - knot - TAPS - 1 : size - knot] = no_jump
+    order, lower, upper = scipy.linalg.lu(system, p_indices=True)
+    used = (lower != 0) | (upper != 0)
+    spans = np.column_stack([used.argmax(axis=1), size - 1 - used[:, ::-1].argmax(axis=1)])
+    np.fill_diagonal(upper, 1 / upper.diagonal())
+    return Factors(sample[np.argsort(order)], lower.copy(), upper.copy(), spans)
+
+
+def coefficients(samples: Floats) -> Floats:
+    """Of the spline through C-contiguous `samples[node, ...]`, each a whole number of registers."""
+    factors = not_a_knot(len(samples))
+    result = aligned_empty((factors.sample.size, *samples.shape[1:]), samples.dtype)
+    _sweep(factors, samples.ravel(), result.ravel(), samples[0].nbytes // REGISTER_BYTES)
+    return result
+
+
+@kernel
+def _sweep(factors: Factors, samples: Floats, result: Floats, registers: int) -> None:
+    source, target = as_rows(samples), as_rows(result)
+    for i in range(factors.sample.size):
+        row, sample = rows_from(target, i * registers), factors.sample[i]
+        for r in range(registers):
+            row[r] = source[max(sample, 0) * registers + r] * (1.0 if sample >= 0 else 0.0)
+        for j in range(factors.spans[i, 0], i):
+            _subtract(row, factors.lower[i, j], rows_from(target, j * registers), registers)
+    for i in range(factors.sample.size - 1, -1, -1):
+        row = rows_from(target, i * registers)
+        for j in range(i + 1, factors.spans[i, 1] + 1):
+            _subtract(row, factors.upper[i, j], rows_from(target, j * registers), registers)
+        for r in range(registers):
+            row[r] *= factors.upper[i, i]
+
+
+@inlined
+def _subtract(row: Rows, factor: float, other: Rows, registers: int) -> None:
+    for r in range(registers):
+        row[r] -= factor * other[r]
 
 
 def evaluation_matrix(positions: Array, count: int) -> Banded:
@@ -129,7 +187,7 @@ def evaluation_matrix(positions: Array, count: int) -> Banded:
 def _fill_basis(table: Array, offsets: Array, weights: Array) -> None:
     rows = as_rows(weights)
     for i in range(offsets.size):
-        rows[i] = basis(as_rows(table), offsets[i], 0)
+        rows[i] = basis(as_rows(table), offsets[i])
 
 
 def interior_coefficients(samples: Array) -> Array:

@@ -1,7 +1,7 @@
 """An implicit-explicit Runge-Kutta scheme for y' = E(y) + C(y), where C alone is stiff.
 
 It is ARK4(3)6L[2]SA of Kennedy & Carpenter (2003), Appl. Numer. Math. 44, 139. The caller runs the
-stages, so that its equations compile in place:
+stages, so that its equations compile in place. After `begin_steps`, each step is
 
     for stage in range(STAGES):
         begin_stage(work, stage, step, ...)
@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nanocmb_theory.numerics.jit import Array, inlined, subroutine
+from nanocmb_theory.numerics.jit import Array, inlined
 from nanocmb_theory.numerics.lanes import Lanes, Rows, as_rows, rows_from
 
 STAGES = 6
@@ -92,22 +92,30 @@ def implicit_step(stage: int, step: float) -> float:
 
 
 @inlined
-def _explicit_change(work: Workspace, stage: int, row: int) -> Lanes:
+def _change(work: Workspace, stage: int, row: int, is_stiff: bool) -> Lanes:
+    """The loop has a fixed length, since the compiler unrolls no other."""
     change = EXPLICIT[stage, 0] * explicit_rates(work, 0)[row]
-    for earlier in range(1, stage):
-        change += EXPLICIT[stage, earlier] * explicit_rates(work, earlier)[row]
+    for earlier in range(STAGES - 1):
+        if 0 < earlier < stage:
+            change += EXPLICIT[stage, earlier] * explicit_rates(work, earlier)[row]
+        if is_stiff and earlier < stage and IMPLICIT[stage, earlier] != 0:
+            change += IMPLICIT[stage, earlier] * stiff_rates(work, earlier)[row]
     return change
 
 
 @inlined
 def _combine(work: Workspace, stage: int, step: float, stiff: int, size: int) -> None:
     for row in range(stiff):
-        work.trial[row] = work.state[row] + step * _explicit_change(work, stage, row)
+        work.trial[row] = work.state[row] + step * _change(work, stage, row, False)
     for row in range(stiff, size):
-        change = _explicit_change(work, stage, row)
-        for earlier in range(stage):
-            change += IMPLICIT[stage, earlier] * stiff_rates(work, earlier)[row]
-        work.trial[row] = work.state[row] + step * change
+        work.trial[row] = work.state[row] + step * _change(work, stage, row, True)
+
+
+@inlined
+def begin_steps(work: Workspace, size: int) -> None:
+    """Once the state has been set."""
+    for row in range(size):
+        work.trial[row] = work.state[row]
 
 
 @inlined
@@ -118,14 +126,11 @@ def clear_stiff_rates(work: Workspace, stiff: int, size: int) -> None:
             stiff_rates(work, stage)[row] = 0.0
 
 
-@subroutine
+@inlined
 def begin_stage(work: Workspace, stage: int, step: float, stiff: int, size: int) -> None:
     """Set the trial state from earlier stages. C is zero in the rows before `stiff`."""
-    if stage == 0:
-        for row in range(size):
-            work.trial[row] = work.state[row]
     # Spelled out, so that each copy has constant coefficients and no inner loops.
-    elif stage == 1:
+    if stage == 1:
         _combine(work, 1, step, stiff, size)
     elif stage == 2:
         _combine(work, 2, step, stiff, size)
@@ -133,7 +138,7 @@ def begin_stage(work: Workspace, stage: int, step: float, stiff: int, size: int)
         _combine(work, 3, step, stiff, size)
     elif stage == 4:
         _combine(work, 4, step, stiff, size)
-    else:
+    elif stage == 5:
         _combine(work, 5, step, stiff, size)
 
 
@@ -144,4 +149,4 @@ def finish_step(work: Workspace, step: float, size: int) -> None:
         change = REMAINDER[0] * explicit_rates(work, 0)[row]
         for stage in range(1, STAGES):
             change += REMAINDER[stage] * explicit_rates(work, stage)[row]
-        work.state[row] = work.trial[row] + step * change
+        work.state[row] = work.trial[row] = work.trial[row] + step * change

@@ -6,6 +6,8 @@ import numpy as np
 
 from nanocmb_theory.numerics.jit import Array, inlined, kernel
 
+NEARBY = 4
+
 
 @inlined
 def cubic_weights(u: float) -> tuple[float, float, float, float]:
@@ -28,21 +30,33 @@ def _interpolate(nodes: Array, values: Array, points: Array) -> Array:
     for p in range(points.size):
         x = points[p]
         if not nodes[i + 1] <= x <= nodes[i + 2]:
-            near = i + 5 <= nodes.size and nodes[i + 2] <= x <= nodes[i + 3]
-            i = i + 1 if near else min(max(_count_below(nodes, x) - 2, 0), nodes.size - 4)
-        x0, x1, x2, x3 = nodes[i], nodes[i + 1], nodes[i + 2], nodes[i + 3]
-        slope0 = (values[i + 1] - values[i]) / (x1 - x0)
-        slope1 = (values[i + 2] - values[i + 1]) / (x2 - x1)
-        slope2 = (values[i + 3] - values[i + 2]) / (x3 - x2)
+            i = min(max(_count_below(nodes, x, i + 2) - 2, 0), nodes.size - 4)
+        x0, x1, x2, x3 = _four(nodes, i)
+        y0, y1, y2, y3 = _four(values, i)
+        slope0, slope1, slope2 = (y1 - y0) / (x1 - x0), (y2 - y1) / (x2 - x1), (y3 - y2) / (x3 - x2)
         bend0, bend1 = (slope1 - slope0) / (x2 - x0), (slope2 - slope1) / (x3 - x1)
         bend = bend0 + (x - x2) * (bend1 - bend0) / (x3 - x0)
-        result[p] = values[i] + (x - x0) * (slope0 + (x - x1) * bend)
+        result[p] = y0 + (x - x0) * (slope0 + (x - x1) * bend)
     return result
 
 
 @inlined
-def _count_below(nodes: Array, x: float) -> int:
-    low, high = 0, nodes.size
+def _four(values: Array, first: int) -> tuple[float, float, float, float]:
+    """Unsigned indices spare the test for negative ones."""
+    return (
+        values[np.uint64(first)], values[np.uint64(first + 1)],
+        values[np.uint64(first + 2)], values[np.uint64(first + 3)],
+    )  # fmt: skip
+
+
+@inlined
+def _count_below(nodes: Array, x: float, guess: int) -> int:
+    """The nodes below x. Points mostly come in order, so it is seldom far from the last count."""
+    low, high = max(guess - NEARBY, 0), min(guess + NEARBY, nodes.size - 1)
+    if not nodes[low] < x <= nodes[high]:
+        low, high = 0, nodes.size
+        if not nodes[0] < x <= nodes[-1]:
+            return nodes.size if x > nodes[-1] else 0
     while low < high:
         middle = (low + high) // 2
         low, high = (middle + 1, high) if nodes[middle] < x else (low, middle)
@@ -90,7 +104,7 @@ def node_count(density: Callable[[Array], Array], low: float, high: float) -> tu
 
 def fade(x: Array, start: float, end: float) -> Array:
     """1 up to `start` and 0 from `end`, joined with two continuous derivatives."""
-    return smooth_drop(np.clip((x - start) / (end - start), 0.0, 1.0))
+    return smooth_drop(np.minimum(np.maximum((x - start) / (end - start), 0.0), 1.0))
 
 
 @inlined

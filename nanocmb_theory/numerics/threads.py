@@ -22,9 +22,14 @@ def _leading_integer(variable: str) -> int:
     return int(text[: len(text) - len(text.lstrip("0123456789"))] or 0)
 
 
+@functools.cache
+def _cores() -> int:
+    return os.cpu_count() or 1
+
+
 def default_threads() -> int:
     """OMP_NUM_THREADS, but no more than this process's share of the cores."""
-    cores = os.cpu_count() or 1
+    cores = _cores()
     allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else cores
     ranks = max(1, *map(_leading_integer, _RANKS_ON_NODE))
     wanted = _leading_integer("OMP_NUM_THREADS") or _leading_integer("SLURM_CPUS_PER_TASK")

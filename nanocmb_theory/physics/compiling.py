@@ -7,7 +7,6 @@ components is written out as Python source, so that the compiler sees plain call
 import collections
 import dis
 import functools
-import itertools
 import linecache
 import logging
 import numbers
@@ -56,6 +55,8 @@ def _names_read(function: FunctionType, seen: frozenset[FunctionType] = frozense
 
 
 _names_read_by_ours = functools.cache(_names_read)
+
+Constants = tuple[float | Array, ...]
 
 
 class Reading(NamedTuple):
@@ -116,7 +117,7 @@ class Equations:
     def named(self, kind: str) -> list[str]:
         return self._named[kind]
 
-    def constants(self) -> Array:
+    def constants(self) -> Constants:
         return constants_of([self])
 
 
@@ -124,12 +125,11 @@ def _takes_one_argument(method: FunctionType) -> bool:
     return method.__code__.co_argcount - len(method.__defaults__ or ()) <= 2
 
 
-def constants_of(parts: Sequence[Equations]) -> Array:
-    """Every number, then where each array starts and ends, and then the arrays."""
-    values = [getattr(p.component, name) for p in parts for name in p.named(NUMBER)]
+def constants_of(parts: Sequence[Equations]) -> Constants:
+    """Every number, and then every array. In a tuple, no loop has to read them more than once."""
+    values = [float(getattr(p.component, name)) for p in parts for name in p.named(NUMBER)]
     arrays = [getattr(p.component, name) for p in parts for name in p.named(ARRAY)]
-    ends = itertools.accumulate(map(len, arrays), initial=len(values) + len(arrays) + 1)
-    return np.concatenate([[*values, *ends], *arrays], dtype=float)
+    return *values, *(np.array(array, float) for array in arrays)
 
 
 class Program:
@@ -147,18 +147,18 @@ class Program:
 
     def record(self, index: int, other_field: Callable[[str], str]) -> str:
         """Source for a component's `self`. `other_field` gives each column or supplied name."""
-        scalars = [(i, name) for i, p in enumerate(self.parts) for name in p.named(NUMBER)]
-        arrays = [(i, name) for i, p in enumerate(self.parts) for name in p.named(ARRAY)]
-
-        def field(name: str, kind: str) -> str:
-            if kind == NUMBER:
-                return f"constants[{scalars.index((index, name))}]"
-            if kind == ARRAY:
-                end = len(scalars) + arrays.index((index, name))
-                return f"constants[int(constants[{end}]) : int(constants[{end + 1}])]"
-            return other_field(name)
-
-        fields = [field(*item) for item in self.parts[index].fields.items()]
+        constants = [
+            (i, name)
+            for kind in (NUMBER, ARRAY)
+            for i, part in enumerate(self.parts)
+            for name in part.named(kind)
+        ]
+        fields = [
+            f"constants[{constants.index((index, name))}]"
+            if (index, name) in constants
+            else other_field(name)
+            for name in self.parts[index].fields
+        ]
         return f"Own{index}({', '.join(fields or ['0'])})"
 
     def define(self, source: str, known: dict[str, Any], role: Any = inlined) -> Callable[..., Any]:

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nanocmb_theory.numerics import splines
-from nanocmb_theory.numerics.jit import Array, Floats
+from nanocmb_theory.numerics.jit import Array
 from nanocmb_theory.numerics.lanes import aligned_zeros, padded
 from nanocmb_theory.numerics.multipoles import Multipoles
 from nanocmb_theory.numerics.splines import Banded
@@ -114,12 +114,8 @@ class SourceWavenumbers:
         k[:] = np.sqrt((k_map.nodes[:count] / thermal.tau_star) ** 2 + lowest2)
         return cls(k, k_map, thermal.tau_star, lowest2)
 
-    def coefficients(self, values: Floats) -> Floats:
-        """Of the spline through `values[k, ...]`."""
-        return splines.coefficient_matrix(self.k.size) @ values
-
     def evaluation(self, k: Array) -> Banded:
-        """The matrix that takes `coefficients` to values at k. The last value holds beyond."""
+        """Takes a spline's coefficients to its values at k. The last value holds beyond."""
         y = self.tau_star * np.sqrt(np.maximum(k * k - self.lowest2, 0))
         y = np.clip(y, self.k_map.nodes[0], self.k_map.nodes[self.k.size - 1])
         return splines.evaluation_matrix(self.k_map.position(y), self.k.size)
@@ -164,7 +160,8 @@ def source_times(thermal: Thermal, x_max: float, precision: Precision) -> Times:
     tau = np.concatenate([[first], thermal.tau[thermal.tau > first * 1.001]])
     count = early_count(tau / tau_star) + tau / (precision.late_step * tau0)
     count += extra * np.arctan((tau - event.centre) / event.width)
-    count += plateau * tau * (1 + (tau / plateau_end) ** 8) ** (-1 / 8)
+    if plateau:
+        count += plateau * tau * (1 + (tau / plateau_end) ** 8) ** (-1 / 8)
     typical = np.ptp(early_count(np.array([TYPICAL_FIRST_TIME, TYPICAL_TAU0_OVER_TAU_STAR])))
     nodes = round(typical + 1 / precision.late_step + extra * math.pi + plateau * plateau_end)
     spacing = (count[-1] - count[0]) / nodes

@@ -11,9 +11,10 @@ from nanocmb_theory.components.component import COLD, ROLES, WARM
 from nanocmb_theory.errors import InputError
 from nanocmb_theory.numerics.jit import Array
 from nanocmb_theory.numerics.lanes import aligned_zeros, padded
-from nanocmb_theory.numerics.splines import cubic_matrix
+from nanocmb_theory.numerics.splines import coefficients, cubic_matrix
 from nanocmb_theory.physics.background import Background
 from nanocmb_theory.physics.grids import SourceWavenumbers, Times
+from nanocmb_theory.physics.nonlinear.variance import squared_top_hat
 from nanocmb_theory.physics.perturbations.evolve import LazyFields
 
 # Contrasts under CAMB's names: the roles whose δρ is summed, and those whose density divides it.
@@ -73,13 +74,13 @@ class Matter:
     def _on_source_grid(self, variable: str, tau: Array) -> Array:
         """[time, k]. "Weyl" is k²Φ."""
         in_time, k = cubic_matrix(self.times.tau, tau), self.wavenumbers.k
+        if variable not in TOTALS and not variable.startswith("v_newtonian"):
+            values = in_time @ self._field(variable)
+            return values * (k * k) if variable == "Weyl" else values
         a = tau * self.background.a_over_time(tau)
-        if variable.startswith("v_newtonian"):  # As in CAMB, it is -kv/ℋ.
+        if variable not in TOTALS:  # As in CAMB, a Newtonian velocity is -kv/ℋ.
             per_hubble = a / self.background.expansion_rate(a)
             return -(in_time @ self._field(variable)) * k * per_hubble[:, None]
-        if variable not in TOTALS:
-            values = in_time @ self._field(variable)
-            return values * k * k if variable == "Weyl" else values
         summed, dividing = TOTALS[variable]
         mass = a * self.background.rho(a, *dividing)
         return sum(in_time @ self._field(role) for role in summed) / mass[:, None]
@@ -91,7 +92,7 @@ class Matter:
         values[:, : tau.size] = (
             self._on_source_grid(variable, tau) * self._flattening(variable, grid.k)
         ).T
-        result = grid.evaluation(k) @ grid.coefficients(values)
+        result = grid.evaluation(k) @ coefficients(values)
         return np.divide(result[:, : tau.size].T, self._flattening(variable, k), order="C")
 
     def transfer(self, variable: str, z: Array, k: Array) -> Array:
@@ -123,5 +124,4 @@ def variance_wavenumbers(kmax: float) -> Array:
 
 def top_hat_weights(k: Array, radius: Array) -> Array:
     """[R, k]: what turns power per ln k on `variance_wavenumbers` into σ²(R), with R in Mpc."""
-    x = np.maximum(np.outer(radius, k), 1e-3)
-    return (3 * (np.sin(x) - x * np.cos(x)) / x**3) ** 2 * np.log(k[1] / k[0])
+    return squared_top_hat(np.outer(radius, k)) * np.log(k[1] / k[0])

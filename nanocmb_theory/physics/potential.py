@@ -12,7 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nanocmb_theory.numerics.jit import Array, kernel
+from nanocmb_theory.numerics.elementary import simd_log
+from nanocmb_theory.numerics.jit import Array, Integers, kernel
 from nanocmb_theory.numerics.multipoles import Multipoles
 from nanocmb_theory.numerics.tables import cubic_stencil, fade
 from nanocmb_theory.physics.line_of_sight.sampling import FADE_END, FADE_START
@@ -53,8 +54,6 @@ def prepare_limber(
     x, dx = _gauss_legendre(nodes)
     chi, dchi = source * (1 + x) / 2, source * dx / 2
     tau, distance = thermal.tau[-1] - chi, background.transverse(chi)
-    beta = (multipoles.ell[:, None] + 0.5) / distance
-    k2 = np.maximum(beta * beta - background.curvature, k[0] ** 2)
     weyl = matter.at_times("Weyl", tau, k)
     deflection = lensing_kernel(thermal, chi)[:, None] * weyl
     cross = None
@@ -69,9 +68,22 @@ def prepare_limber(
         exact_lensing_share(k, matter.times.coarse_spacing[-1]),
         deflection**2,
         cross,
-        np.log(k2 / k[0] ** 2) / (2 * math.log(k[1] / k[0])),
-        2 * math.pi**2 * dchi / (distance**2 * beta * k2 * k2 * k2),
+        *_paths(multipoles.ell, distance, dchi, background.curvature, k),
     )
+
+
+@kernel
+def _paths(ell: Integers, distance: Array, dchi: Array, curvature: float, k: Array) -> Array:
+    """`Limber.position` and `Limber.weight`."""
+    result, per_log = np.empty((2, ell.size, distance.size)), 0.5 / math.log(k[1] / k[0])
+    lowest = k[0] ** 2
+    for i in range(ell.size):
+        for j in range(distance.size):
+            beta = (ell[i] + 0.5) / distance[j]
+            k2 = max(beta * beta - curvature, lowest)
+            result[0, i, j] = per_log * simd_log(k2 / lowest)
+            result[1, i, j] = 2 * math.pi**2 * dchi[j] / (distance[j] ** 2 * beta * k2 * k2 * k2)
+    return result
 
 
 @kernel

@@ -15,6 +15,7 @@ LARGEST_REACH = 6.0
 LATEST_ONSET = 27.0
 # The largest acoustic angle, in radians, whose peaks the default multipoles follow.
 LARGEST_ACOUSTIC_ANGLE = 0.0125
+MEAN_LOADING = 0.42  # R over the time until last scattering, as a share of its last value
 LARGEST_MULTIPOLE_BOOST = 4
 
 
@@ -55,7 +56,10 @@ def multipole_boost(thermal: Thermal) -> int:
 
     It is a power of two, so that few tables of Bessel functions are ever made.
     """
-    angle = thermal.background.acoustic_angle(thermal.recombination.z_star)
+    gas, distance = thermal.recombination, thermal.tau[-1] - thermal.tau_star
+    mean_loading = MEAN_LOADING * gas.baryon_loading / (1 + gas.z_star)
+    sound_horizon = thermal.tau_star / math.sqrt(3 * (1 + mean_loading))
+    angle = sound_horizon / thermal.background.transverse(distance)
     ringing = (_rescattering(thermal) / FAINT_RESCATTERING) ** 0.5 / 1.5
     wanted = max(angle / LARGEST_ACOUSTIC_ANGLE, ringing, 1)
     return min(2 ** math.ceil(math.log2(wanted)), LARGEST_MULTIPOLE_BOOST)

@@ -13,6 +13,7 @@ from scipy.optimize import brentq
 
 from nanocmb_theory.components.user_functions import tabulate
 from nanocmb_theory.errors import AccuracyWarning, DomainError
+from nanocmb_theory.numerics.elementary import simd_exp
 from nanocmb_theory.numerics.jit import Array, kernel
 from nanocmb_theory.parameters import Cosmology, UserFunction
 from nanocmb_theory.physics.recombination import Recombination
@@ -28,18 +29,21 @@ LEAST_DEPTH, DEPTH_TOLERANCE = 0.001, 0.002
 
 @kernel
 def _tanh_fraction(z: Array, midpoint: float, width: float) -> Array:
-    fraction = np.zeros(z.size)
+    fraction = np.empty(z.size)
     centre, scale = (1 + midpoint) ** 1.5, 1.5 * math.sqrt(1 + midpoint) * width
     for i in range(z.size):
-        if z[i] < midpoint + WIDTHS_TO_START * width:
-            fraction[i] = 1 / (
-                1 + math.exp(2 * ((1 + z[i]) * math.sqrt(1 + z[i]) - centre) / scale)
-            )
+        value = 1 / (1 + simd_exp(2 * ((1 + z[i]) * math.sqrt(1 + z[i]) - centre) / scale))
+        fraction[i] = value if z[i] < midpoint + WIDTHS_TO_START * width else 0.0
     return fraction
 
 
+@kernel
 def _second_helium(z: Array) -> Array:
-    return np.where(z < HELIUM_START, (1 + np.tanh((HELIUM_MIDPOINT - z) / HELIUM_WIDTH)) / 2, 0)
+    fraction = np.empty(z.size)
+    for i in range(z.size):
+        value = 1 / (1 + simd_exp(2 * (z[i] - HELIUM_MIDPOINT) / HELIUM_WIDTH))
+        fraction[i] = value if z[i] < HELIUM_START else 0.0
+    return fraction
 
 
 def _user_fraction(history: UserFunction, z: Array) -> Array:
@@ -85,11 +89,11 @@ def reionize(cosmology: Cosmology, gas: Recombination, z: Array, time_step: Arra
     width, history = cosmology.deltazrei, cosmology.reionization_history
     weights = gas.opacity_per_electron(1 / (1 + z)) * (1 + z) ** 2 * time_step
     weights[-3:] *= [23 / 24, 7 / 6, 3 / 8]  # Gregory's end correction
-    from_helium = gas.helium_ratio * np.sum(weights * _second_helium(z))
+    from_helium = gas.helium_ratio * (weights @ _second_helium(z))
 
     def depth_of(fraction: Array) -> float:
         """Electrons left over from recombination do not count."""
-        return float((1 + gas.helium_ratio) * np.sum(weights * fraction) + from_helium)
+        return float((1 + gas.helium_ratio) * (weights @ fraction) + from_helium)
 
     @functools.cache
     def depth(midpoint: float) -> float:
@@ -109,5 +113,10 @@ def reionize(cosmology: Cosmology, gas: Recombination, z: Array, time_step: Arra
         raise DomainError(
             f"No reionisation redshift up to {HIGHEST_MIDPOINT:g} gives tau = {cosmology.tau:g}."
         )
-    midpoint = brentq(lambda trial: depth(trial) - reachable, 0.0, HIGHEST_MIDPOINT, xtol=1e-8)
+
+    def excess(trial: float) -> float:
+        """Nearly linear in the midpoint, so that few trials are needed."""
+        return float(depth(trial) ** (2 / 3) - reachable ** (2 / 3))
+
+    midpoint = brentq(excess, 0.0, HIGHEST_MIDPOINT, xtol=1e-8)
     return Reionization(gas, midpoint, reachable, width)

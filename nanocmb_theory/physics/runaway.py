@@ -15,7 +15,7 @@ def check_growth(background: Background) -> None:
 
     Where the fraction Ω of matter is steady, δ grows as a^p with 2p² + p = 3Ω.
     """
-    if background.density_fraction("dark energy", 0.0) >= 0:
+    if background.omega_h2("dark energy") >= 0:
         return
     log_a, step = np.linspace(np.log(1e-3), 0, 256, retstep=True)
     matter = background.density_fraction("cold", np.expm1(-log_a))

@@ -16,7 +16,7 @@ from nanocmb_theory.constants import DENSITY_UNIT
 from nanocmb_theory.errors import DomainError, InputError
 from nanocmb_theory.numerics.jit import Array, kernel
 from nanocmb_theory.physics.background import Background, value_at
-from nanocmb_theory.physics.compiling import Equations, Program, compiled
+from nanocmb_theory.physics.compiling import Constants, Equations, Program, compiled
 from nanocmb_theory.physics.hooks import label, tabulated
 
 FIRST_LOG_A = math.log(1e-10)
@@ -38,7 +38,7 @@ def slope(state, log_a, constants, rest, out):
 
 
 def _integrator(slope: Callable[..., None]) -> Callable[..., Any]:
-    def integrate(start: Array, constants: Array, rest: Array, tolerance: float) -> Array:
+    def integrate(start: Array, constants: Constants, rest: Array, tolerance: float) -> Array:
         """[step, ln a and the state and its slope]. It stops short of today if it fails."""
         size = start.size
         history, slopes = np.empty((MOST_STEPS, 1 + 2 * size)), np.empty((NODES.size, size))

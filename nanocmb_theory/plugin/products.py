@@ -1,5 +1,6 @@
 """Cobaya's products: which can be asked for, what they need of the solver, and their values."""
 
+import functools
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -158,8 +159,13 @@ def as_dictionary(
     for field in fields:
         temperatures = 2 - field.count("p")
         name = field if hasattr(spectra, field) else field[::-1]
-        values = getattr(spectra, name, np.zeros(ell.size)) * unit**temperatures
-        if ell_factor:
-            values *= (ell * (ell + 1.0)) ** (2 - temperatures / 2) / (2 * np.pi)
-        result[field] = values
+        factor = _ell_factor(ell.size, temperatures) if ell_factor else 1.0
+        values = np.zeros(ell.size) if field in PARITY_ODD else getattr(spectra, name)
+        result[field] = values * (factor * unit**temperatures)
     return result
+
+
+@functools.lru_cache(maxsize=8)
+def _ell_factor(size: int, temperatures: int) -> Array:
+    ell = np.arange(size)
+    return (ell * (ell + 1.0)) ** (2 - temperatures / 2) / (2 * np.pi)

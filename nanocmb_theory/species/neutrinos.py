@@ -169,7 +169,7 @@ class MassiveNeutrinos(Neutrinos):
 
     def _summed(self, of_gas: Any, a: Array) -> Array:
         terms = (s.share * of_gas(m * a) for s, m in zip(self.states, self._masses, strict=True))
-        return sum(terms, np.zeros_like(a)) * self.neutrino_density(a)
+        return sum(terms) * self.neutrino_density(a)
 
     def density(self, a: Array) -> Array:
         return self._summed(fermi_dirac.density, a)

@@ -17,7 +17,7 @@ from nanocmb_theory.components import FreeStreaming, Parameter, Stress, streamin
 from nanocmb_theory.components.bases import averaged_contrast
 from nanocmb_theory.components.records import Groups, Metric, Now, Seed, Stage, Window
 from nanocmb_theory.constants import T_FIRAS, photon_density
-from nanocmb_theory.numerics.jit import Array
+from nanocmb_theory.numerics.jit import Array, Flags
 from nanocmb_theory.numerics.lanes import Lanes, Rows, filled, rows_from
 from nanocmb_theory.numerics.tables import interpolate
 
@@ -93,7 +93,7 @@ class Photons(FreeStreaming):
         longer = streaming.lengths(
             usual, precision.late_photon_lmax, k, tau_star, precision.spare_multipoles
         )
-        followed = np.isinf(self.averaged_from(groups))
+        followed = self._is_followed(groups)
         return [Stage(0.0, 2 * short, short), Stage(loose, 2 * usual, usual)] + [
             Stage(np.where(followed, np.maximum(start, loose), math.inf), lmax + usual, lmax)
             for start, lmax in longer
@@ -110,7 +110,9 @@ class Photons(FreeStreaming):
         precision, tau_star = self.precision, self.thermal.tau_star
         # The last of the visible modes count for little, and may take longer steps.
         slack = np.maximum(groups.lowest / (precision.peak_fraction * groups.visible_k), 1) ** 2
-        step = precision.diffusion_step * slack / groups.highest
+        unseen = np.maximum(groups.lowest * tau_star / precision.survey_reach, 1) ** 2
+        phase = np.minimum(precision.diffusion_step * slack, precision.survey_step * unseen)
+        step = phase / groups.highest
         return [Window(DIFFUSION_CENTRE * tau_star, DIFFUSION_WIDTH * tau_star, step)]
 
     def averaged_from(self, groups: Groups) -> Array:
@@ -122,12 +124,15 @@ class Photons(FreeStreaming):
         damped = self._time_when(damping, length2) * np.minimum(length2 / damping[0], 1) ** (1 / 3)
         decoupled = tau_star * precision.decoupled_after + precision.free_phase / k
         times = np.where(damped < tau_star, damped, decoupled)
-        return np.where(k * tau_star < precision.reionization_reach, math.inf, times)
+        return np.where(self._is_followed(groups), math.inf, times)
+
+    def _is_followed(self, groups: Groups) -> Flags:
+        """Through reionisation."""
+        return groups.lowest * self.thermal.tau_star < self.precision.reionization_reach
 
     def _time_when(self, rising: Array, values: Array) -> Array:
         """When a quantity that rises along the recombination grid reaches each of `values`."""
-        log_a = np.interp(np.log(values), np.log(rising), self.thermal.recombination.log_a)
-        return self.background.time_at(np.exp(log_a))
+        return self.background.time_at(np.interp(values, rising, self.thermal.recombination.a))
 
     def frequency(self, a: Array) -> float:
         return 0.0

@@ -46,8 +46,6 @@ def _project(
         first, rows = spread(sources, index, lattice)
         for block in range(table.first_row.size):
             start = max(table.first_row[block] - first, 0)
-            if start >= rows:
-                break
             j = rows_from(as_rows(table.coefficients), block * table.coefficients.shape[1] + first)
             if index < sources.third_count:
                 sums = _sums(j, lattice.weights, start, rows, True)
@@ -63,5 +61,5 @@ def project(
     result: Array32,
     span: tuple[int, int],
 ) -> None:
-    """Fill `result[output, k, ℓ]`, which starts as zeros, for a range of k."""
+    """Fill `result[output, k, ℓ]` for a range of k."""
     _project(sources, table, laplacian, make_lattice(sources, table.spacing), span, result)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nanocmb_theory.numerics import splines
 from nanocmb_theory.numerics.jit import Array, Array32, Integers, inlined
 from nanocmb_theory.numerics.lanes import WIDTH32, aligned_zeros, as_rows, choose, rows_from
 from nanocmb_theory.numerics.splines import TAPS
@@ -49,7 +50,7 @@ def fine_sources(
     coarse_spacing[: times.tau.size] = times.coarse_spacing
     counts = np.searchsorted(times.coarse_spacing, FADE_END / fine.k)
     return FineSources(
-        coarse.coefficients(sources),
+        splines.coefficients(sources),
         first,
         weights.astype(np.float32),
         fine.k,

@@ -99,7 +99,7 @@ def spread(sources: FineSources, index: int, lattice: Lattice) -> tuple[int, int
         for stretch in range(STRETCHES):
             j = np.uint64(stretch * length + along)
             start = 2 * (lattice.rows[j] - first)
-            shapes = basis(as_rows(lattice.bases), lattice.offsets[j], 0)
+            shapes = basis(as_rows(lattice.bases), lattice.offsets[j])
             _add(pairs, start, choose(parity, 0.5, s[VALUE, j], s[SLOPE, j]) * shapes)
             _add(pairs, stride + start, s[SPIN, j] * shapes)
             if third:

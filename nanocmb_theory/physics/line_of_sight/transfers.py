@@ -9,7 +9,7 @@ import numpy as np
 
 from nanocmb_theory.numerics.bessel import bessel_table
 from nanocmb_theory.numerics.jit import Array, Array32, Integers
-from nanocmb_theory.numerics.lanes import WIDTH32, aligned_zeros, padded
+from nanocmb_theory.numerics.lanes import WIDTH32, aligned_empty, aligned_zeros, padded
 from nanocmb_theory.numerics.tables import fade
 from nanocmb_theory.numerics.threads import run_all
 from nanocmb_theory.physics.grids import (
@@ -99,7 +99,9 @@ def project(
     else:
         table = bessel_table(tuple(ell.tolist()), x_max, precision.bessel_step)
         part = functools.partial(flat.project, sources, table, laplacian)
-    result = aligned_zeros((OUTPUTS, count, laplacian.size), np.float32)
+    result = (aligned_zeros if curvature else aligned_empty)(
+        (OUTPUTS, count, laplacian.size), np.float32
+    )
     edges = np.linspace(0, count, 2 if threads == 1 else 4 * threads + 1).astype(int).tolist()
     run_all([functools.partial(part, result, span) for span in itertools.pairwise(edges)], threads)
     return result

@@ -18,10 +18,15 @@ RADIUS_NODES = 64
 Window = Callable[[Array, float], Array]
 
 
-def top_hat(x: Array, step: float) -> Array:
-    """W² for W = 3(sin x − x cos x)/x³, fading to its mean before the grid can alias it."""
+def squared_top_hat(x: Array) -> Array:
+    """W² for W = 3(sin x − x cos x)/x³."""
     x = np.maximum(x, 1e-3)  # W² is 1 to seven digits, and rounding would soon cost more.
-    exact = (3 * (np.sin(x) - x * np.cos(x)) / x**3) ** 2
+    return (3 * (np.sin(x) - x * np.cos(x)) / x**3) ** 2
+
+
+def top_hat(x: Array, step: float) -> Array:
+    """`squared_top_hat`, fading to its mean before the grid can alias it."""
+    exact, x = squared_top_hat(x), np.maximum(x, 1e-3)
     mean = 4.5 * (1 + x * x) / x**6
     unresolved = -np.expm1(-((x * step / 1.5) ** 8))
     return exact + unresolved * (mean - exact)

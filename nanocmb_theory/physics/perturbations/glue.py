@@ -257,6 +257,11 @@ class Glue:
 
     # The start, and the changes of layout
 
+    def fixed_layout(self) -> Callable[..., Any]:
+        """Makes a tuple of a layout, so that what follows from it is worked out only once."""
+        entries = ", ".join(f"layout[{i}]" for i in range(entry(len(self.members), 0)))
+        return self.program.define(f"def fixed_layout(layout):\n    return {entries}\n", KNOWN)
+
     def start(self) -> Callable[..., None]:
         if self.structure.tensors:
             return self._define("start", START, ["initial.gravitational_wave(y, now)"], subroutine)

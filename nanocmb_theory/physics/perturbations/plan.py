@@ -130,6 +130,13 @@ def _reduction_times(parts: Sequence[Component], averaged: Array, groups: Groups
     return np.where(times > LATEST_REDUCTION * parts[0].background.tau0, math.inf, times)
 
 
+def _wave_steps(groups: Groups, precision: Precision, tau_star: float) -> Array:
+    """k Δτ outside the windows. It is shortest for the long waves that reionisation scatters."""
+    faint = np.minimum(groups.highest * (tau_star / precision.reionization_reach), 1)
+    visible = precision.wave_step + faint * (precision.faint_wave_step - precision.wave_step)
+    return np.where(groups.visible, visible, precision.matter_wave_step)
+
+
 def make_plan(
     parts: Sequence[Component], groups: Groups, start: Array, a: Array, stops: Array | None = None
 ) -> Plan:
@@ -146,7 +153,7 @@ def make_plan(
         np.array(groups.highest),
         start,
         switch,
-        np.where(groups.visible, precision.wave_step, precision.matter_wave_step),
+        _wave_steps(groups, precision, thermal.tau_star if stops is None else 0.0),
         _windows(parts, groups, thermal),
         _by_group([stage for own in stages for stage in own], count),
         np.array([i for i, own in enumerate(stages) for _ in own]),

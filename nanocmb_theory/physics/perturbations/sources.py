@@ -13,7 +13,17 @@ import numpy as np
 
 from nanocmb_theory.numerics.bessel import radial_geometry
 from nanocmb_theory.numerics.jit import Array, Array32, inlined, kernel
-from nanocmb_theory.numerics.lanes import WIDTH32, aligned_zeros, padded
+from nanocmb_theory.numerics.lanes import (
+    WIDTH,
+    WIDTH32,
+    Lanes,
+    Rows,
+    aligned_zeros,
+    as_rows,
+    lane,
+    padded,
+    rows_from,
+)
 from nanocmb_theory.numerics.tables import fade
 from nanocmb_theory.physics.grids import Times
 from nanocmb_theory.physics.line_of_sight.sampling import CHANNELS, PLAIN, SLOPE, SPIN, VALUE
@@ -36,15 +46,14 @@ def lensing_kernel(thermal: Thermal, chi: Array) -> Array:
 
 
 @inlined
-def _change_per_node(values: Array, j: int, mode: int) -> float:
-    """d/dj of values[j, mode]."""
-    last = values.shape[0] - 1
+def _change_per_node(values: Rows, j: int, last: int, stride: int) -> Lanes:
+    """d/dj of `values[j * stride]`."""
+    here = rows_from(values, max(j - 2, 0) * stride)
     if 2 <= j <= last - 2:
-        near = values[j + 1, mode] - values[j - 1, mode]
-        return (8 * near - values[j + 2, mode] + values[j - 2, mode]) / 12
+        return (8 * (here[3 * stride] - here[stride]) - here[4 * stride] + here[0]) * (1 / 12)
     if j == last:
-        return 1.5 * values[j, mode] - 2 * values[j - 1, mode] + 0.5 * values[j - 2, mode]
-    return (values[j + 1, mode] - values[max(j - 1, 0), mode]) / 2
+        return 1.5 * here[2 * stride] - 2 * here[stride] + 0.5 * here[0]
+    return 0.5 * (values[(j + 1) * stride] - values[max(j - 1, 0) * stride])
 
 
 @kernel
@@ -57,19 +66,26 @@ def _assemble(
 ) -> None:
     monopole, doppler, quadrupole, weyl = fields
     transparency, visibility, lens, late, radius, cot = by_time
-    for mode in range(k.size):
-        per_k = 1 / k[mode]
+    groups, last = k.size // WIDTH, visibility.size - 1
+    for group in range(groups):
+        wavenumber, potential = as_rows(k)[group], rows_from(as_rows(weyl), group)
+        per_k = 1 / wavenumber
         for j in range(visibility.size):
-            resolved = visibility[j] * (1 - late[j] * unresolved[mode])
-            scattered = resolved * quadrupole[j, mode]
-            sachs_wolfe = 2 * transparency[j] * _change_per_node(weyl, j, mode)
-            sachs_wolfe += resolved * monopole[j, mode]
+            row, time = j * groups + group, np.uint64(j)
+            resolved = visibility[j] * (1 - late[j] * as_rows(unresolved)[group])
+            scattered = resolved * as_rows(quadrupole)[row]
+            sachs_wolfe = 2 * transparency[j] * _change_per_node(potential, j, last, groups)
+            sachs_wolfe += resolved * as_rows(monopole)[row]
             s0, s2 = sachs_wolfe + 5 / 8 * scattered, 15 / 8 * scattered * per_k * per_k
-            s1 = visibility[j] * doppler[j, mode] * per_k
-            sources[mode, VALUE, j] = s0 - k[mode] ** 2 * s2
-            sources[mode, SLOPE, j] = s1 - 2 * cot[j] * s2
-            sources[mode, SPIN, j] = s2 / radius[j] ** 2
-            sources[mode, PLAIN, j] = lens[j] * weyl[j, mode]
+            s1 = visibility[j] * as_rows(doppler)[row] * per_k
+            value, slope = s0 - wavenumber * wavenumber * s2, s1 - 2 * cot[j] * s2
+            spin, plain = s2 * (1 / radius[j] ** 2), lens[j] * as_rows(weyl)[row]
+            for i in range(WIDTH):
+                mode = np.uint64(group * WIDTH + i)
+                sources[mode, VALUE, time] = lane(value, i)
+                sources[mode, SLOPE, time] = lane(slope, i)
+                sources[mode, SPIN, time] = lane(spin, i)
+                sources[mode, PLAIN, time] = lane(plain, i)
 
 
 def scalar_sources(
@@ -77,7 +93,9 @@ def scalar_sources(
 ) -> Array32:
     """[k, channel, time], from the evolved FIELDS."""
     transparency = thermal.transparency_at(times.tau)
-    sources = aligned_zeros((k.size, CHANNELS, padded(times.tau.size, WIDTH32)), np.float32)
+    # An odd number of registers spreads the modes over the cache.
+    width = WIDTH32 * (padded(times.tau.size, WIDTH32) // WIDTH32 | 1)
+    sources = aligned_zeros((k.size, CHANNELS, width), np.float32)
     late = 1 - fade(times.tau / thermal.tau_star, *LATE_TIMES)
     unresolved = 1 - fade(k * thermal.tau_star / precision.reionization_reach, *UNRESOLVED_WAVES)
     visibility = times.weight * transparency * thermal.opacity_at(times.tau)

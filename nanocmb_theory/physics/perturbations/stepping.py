@@ -9,9 +9,9 @@ from nanocmb_theory.components.records import Now
 from nanocmb_theory.components.streaming import COUPLINGS, fill_couplings
 from nanocmb_theory.numerics import stepper
 from nanocmb_theory.numerics.jit import Array, Flags, Integers, inlined, kernel, subroutine
-from nanocmb_theory.numerics.lanes import WIDTH, Lanes, as_rows, padded
+from nanocmb_theory.numerics.lanes import WIDTH, Lanes, as_rows, padded, rows_from
 from nanocmb_theory.numerics.resampling import POINTS, resample, scratch
-from nanocmb_theory.physics.compiling import Program
+from nanocmb_theory.physics.compiling import Constants, Program
 from nanocmb_theory.physics.perturbations.glue import Glue
 from nanocmb_theory.physics.perturbations.initial import RadiationEra
 from nanocmb_theory.physics.perturbations.plan import Plan
@@ -36,13 +36,16 @@ from nanocmb_theory.physics.perturbations.timetable import (
     timetable,
 )
 
+# Where in a step each stage is, filled up to a whole register.
+_NODES = np.resize(stepper.NODES, WIDTH)
+
 
 class Universe(NamedTuple):
     """The numbers of one cosmology that the equations read."""
 
     table: Array
     clock: Clock
-    constants: Array
+    constants: Constants
     roles: Array
     curvature: float
     era: RadiationEra
@@ -59,7 +62,8 @@ class Memory(NamedTuple):
 
     work: Array
     couplings: Array
-    values: Array  # the table at one time
+    nodes: Array  # in the table, of each stage of a step
+    values: Array  # the table at those
     out: Array  # what the last stage recorded
     kept: Flags  # for each step, whether resampling needs it
     history: Array  # the requested fields at the kept steps...
@@ -82,7 +86,8 @@ def _memory(steps: Array, layouts: Integers, request: Request, columns: int) -> 
     return Memory(
         scratch(stepper.BLOCKS * (rows | 1)),  # An odd stride spreads the blocks over the cache.
         scratch(COUPLINGS * (lmax + 1)),
-        scratch(columns // WIDTH),
+        scratch(1),
+        scratch(stepper.STAGES * columns // WIDTH),
         scratch(request.recorded),
         kept,
         scratch(count * request.fields.size),
@@ -108,22 +113,59 @@ def _workspace(memory: Memory) -> stepper.Workspace:
     return stepper.workspace(memory.work, memory.work.size // (WIDTH * stepper.BLOCKS))
 
 
-def _clock_reader(registers: int) -> Callable[..., Now]:
+@inlined
+def _look_ahead(tau: float, step: float, columns: int, universe: Universe, memory: Memory) -> None:
+    """Fill `memory.values` for every stage of a step at once, so that none waits for its own."""
+    for s in range(WIDTH):
+        memory.nodes[s] = position(universe.clock, tau + _NODES[s] * step)
+    for s in range(stepper.STAGES):
+        values = rows_from(as_rows(memory.values), s * (columns // WIDTH))
+        look_up(universe.table, columns // WIDTH, memory.nodes[s], values)
+
+
+@inlined
+def _now(tau: float, k: Lanes, values: Array, universe: Universe, memory: Memory) -> Now:
+    per_k = 1 / k
+    beta1 = 1 - 3 * universe.curvature * per_k * per_k
+    return Now(
+        k, per_k, beta1, 1 / beta1, as_rows(memory.couplings), universe.curvature, tau,
+        values[SCALE_FACTOR], values[CONFORMAL_HUBBLE], values[HORIZON_RATE],
+    )  # fmt: skip
+
+
+def _runner(stage: Callable[..., None], fixed_layout: Any, columns: int, stiff_entry: int) -> Any:
     @inlined
-    def now_at(tau: float, k: Lanes, universe: Universe, memory: Memory) -> Now:
-        """Also fills `memory.values`."""
-        look_up(universe.table, registers, position(universe.clock, tau), memory.values)
-        per_k, values = 1 / k, memory.values
-        beta1 = 1 - 3 * universe.curvature * per_k * per_k
-        return Now(
-            k, per_k, beta1, 1 / beta1, as_rows(memory.couplings), universe.curvature, tau,
-            values[SCALE_FACTOR], values[CONFORMAL_HUBBLE], values[HORIZON_RATE],
-        )  # fmt: skip
+    def take_steps(
+        k: Lanes,
+        steps: Array,
+        layout: tuple[int, ...],
+        universe: Universe,
+        request: Request,
+        memory: Memory,
+        count: int,
+    ) -> int:
+        """Those of one layout. At the last time, only record."""
+        work, out, size = _workspace(memory), as_rows(memory.out), layout[SIZE]
+        stepper.begin_steps(work, size)
+        for i in range(layout[FIRST_STEP], layout[LAST_STEP] + 1):
+            last = i == layout[LAST_STEP]
+            step = 0.0 if last else steps[i + 1] - steps[i]
+            _look_ahead(steps[i], step, columns, universe, memory)
+            for s in range(1 if last else stepper.STAGES):
+                values = memory.values[s * columns :]
+                now = _now(steps[i] + _NODES[s] * step, k, values, universe, memory)
+                stepper.begin_stage(work, s, step, layout[stiff_entry], size)
+                stage(
+                    work.trial, stepper.stiff_rates(work, s), stepper.explicit_rates(work, s),
+                    stepper.implicit_step(s, step), out, s == 0 and (last or memory.kept[i]),
+                    universe.roles, layout, values, universe.constants, now,
+                )  # fmt: skip
+            if memory.kept[i]:
+                count = _keep(memory, request, count, steps[i])
+            if not last:
+                stepper.finish_step(work, step, size)
+        return count
 
-    return now_at
-
-
-def _runner(stage: Callable[..., None], now_at: Callable[..., Now], stiff_entry: int) -> Any:
     @subroutine
     def run(
         k: Lanes,
@@ -134,24 +176,7 @@ def _runner(stage: Callable[..., None], now_at: Callable[..., Now], stiff_entry:
         memory: Memory,
         count: int,
     ) -> int:
-        """Take the steps of one layout. At the last time, only record."""
-        work, out, size = _workspace(memory), as_rows(memory.out), layout[SIZE]
-        for i in range(layout[FIRST_STEP], layout[LAST_STEP] + 1):
-            last = i == layout[LAST_STEP]
-            step = 0.0 if last else steps[i + 1] - steps[i]
-            for s in range(1 if last else stepper.STAGES):
-                now = now_at(steps[i] + stepper.NODES[s] * step, k, universe, memory)
-                stepper.begin_stage(work, s, step, layout[stiff_entry], size)
-                stage(
-                    work.trial, stepper.stiff_rates(work, s), stepper.explicit_rates(work, s),
-                    stepper.implicit_step(s, step), out, s == 0 and (last or memory.kept[i]),
-                    universe.roles, layout, memory.values, universe.constants, now,
-                )  # fmt: skip
-            if memory.kept[i]:
-                count = _keep(memory, request, count, steps[i])
-            if not last:
-                stepper.finish_step(work, step, size)
-        return count
+        return take_steps(k, steps, fixed_layout(layout), universe, request, memory, count)
 
     return run
 
@@ -159,21 +184,23 @@ def _runner(stage: Callable[..., None], now_at: Callable[..., Now], stiff_entry:
 def build_kernel(structure: Structure, program: Program) -> Callable[..., bool]:
     glue = Glue(structure, program)
     columns = padded(COMMON_COLUMNS + len(glue.columns))
-    now_at, start, rearrange = _clock_reader(columns // WIDTH), glue.start(), glue.rearrange()
+    start, rearrange = glue.start(), glue.rearrange()
     stiff_entry = entry(structure.first_stiff, FIRST_ROW)
+    shape = glue.fixed_layout(), columns, stiff_entry
     if structure.tensors:
-        run_full = run_reduced = _runner(glue.tensor_stage(), now_at, stiff_entry)
+        run_full = run_reduced = _runner(glue.tensor_stage(), *shape)
     else:
-        run_full = _runner(glue.scalar_stage(reduced=False), now_at, stiff_entry)
-        run_reduced = _runner(glue.scalar_stage(reduced=True), now_at, stiff_entry)
+        run_full = _runner(glue.scalar_stage(reduced=False), *shape)
+        run_reduced = _runner(glue.scalar_stage(reduced=True), *shape)
 
     @subroutine
     def enter(
         k: Lanes, tau: float, layouts: Integers, s: int, universe: Universe, memory: Memory
     ) -> None:
         """Set up the state in layout `s`, at the start or from the layout before."""
-        work, now = _workspace(memory), now_at(tau, k, universe, memory)
-        values, constants = memory.values, universe.constants
+        _look_ahead(tau, 0.0, columns, universe, memory)
+        work, values, constants = _workspace(memory), memory.values, universe.constants
+        now = _now(tau, k, values, universe, memory)
         fill_couplings(now.couplings, k, universe.curvature, layouts[s, LMAX])
         if s == 0:
             start(work.state, universe.era, layouts[0], values, constants, now)

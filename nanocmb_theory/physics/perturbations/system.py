@@ -8,7 +8,8 @@ import numpy as np
 from nanocmb_theory.components import Component, Stress
 from nanocmb_theory.components.component import ROLES
 from nanocmb_theory.errors import InputError
-from nanocmb_theory.numerics.jit import Array
+from nanocmb_theory.numerics.elementary import simd_log
+from nanocmb_theory.numerics.jit import Array, kernel
 from nanocmb_theory.physics.compiling import COLUMN, Equations
 from nanocmb_theory.physics.hooks import checked_values, label, tabulated
 from nanocmb_theory.physics.perturbations.einstein import METRIC_FIELDS, WAVE_FIELDS
@@ -145,9 +146,11 @@ def _require_equations(part: Component, a: Array) -> None:
         raise InputError(f"{type(part).__name__} has a density but no stress. {advice}")
 
 
+@kernel
 def _log_slope(values: Array, a: Array) -> Array:
     """d ln values / d ln a, which is exact for a power law."""
     slope = np.empty(a.size)
-    slope[1:-1] = np.log(values[2:] / values[:-2]) / np.log(a[2:] / a[:-2])
+    for i in range(1, a.size - 1):
+        slope[i] = simd_log(values[i + 1] / values[i - 1]) / simd_log(a[i + 1] / a[i - 1])
     slope[0], slope[-1] = slope[1], slope[-2]
     return slope

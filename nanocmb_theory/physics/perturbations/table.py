@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import wrightomega
 
+from nanocmb_theory.numerics.elementary import simd_log
 from nanocmb_theory.numerics.jit import Array, inlined
-from nanocmb_theory.numerics.lanes import WIDTH, aligned_zeros, as_rows, padded
+from nanocmb_theory.numerics.lanes import WIDTH, Rows, aligned_zeros, as_rows, padded
 from nanocmb_theory.numerics.tables import cubic_stencil
 from nanocmb_theory.physics.background import Background
 from nanocmb_theory.precision import Precision
@@ -36,7 +37,7 @@ class Clock(NamedTuple):
 
 @inlined
 def position(clock: Clock, tau: float) -> float:
-    return clock.root * math.sqrt(tau) + clock.log * math.log(tau) + clock.offset
+    return clock.root * math.sqrt(tau) + clock.log * simd_log(tau) + clock.offset
 
 
 @functools.lru_cache(maxsize=8)
@@ -70,10 +71,10 @@ def stacked(columns: Sequence[Array]) -> Array:
 
 
 @inlined
-def look_up(table: Array, registers: int, at: float, values: Array) -> None:
-    """Fill `values` with every column, at a fractional node."""
+def look_up(table: Array, registers: int, at: float, out: Rows) -> None:
+    """Fill `out` with every column, at a fractional node."""
     i, w = cubic_stencil(at, table.size // (WIDTH * registers))
-    rows, out = as_rows(table), as_rows(values)
+    rows = as_rows(table)
     for register in range(registers):
         first = i * registers + register
         near = w[1] * rows[first + registers] + w[2] * rows[first + 2 * registers]
