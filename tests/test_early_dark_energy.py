@@ -62,6 +62,14 @@ def test_it_goes_to_lcdm():
     assert changes[2] < 1e-4
 
 
+@pytest.mark.parametrize("zc", np.geomspace(1.4e4, 1.6e4, 6))
+def test_no_step_leaps_over_an_oscillation_of_a_faint_field(zc):
+    """Its mass passes through zero twice a period, and long waves take long steps."""
+    point = MODEL | {"fde_zc": 0.0055, "zc": zc, "theta_i": 3.043, "kmax": 0}
+    rough, fine = (solve(**point, accuracy=accuracy).lensed for accuracy in (1, 1.4))
+    assert worst(rough.pp[2:100], fine.pp[2:100]) < 0.002
+
+
 def test_it_is_right_or_refused_over_its_limits():
     random, solved = np.random.default_rng(5), 0
     for _ in range(12):

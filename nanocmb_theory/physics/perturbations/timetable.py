@@ -49,28 +49,34 @@ def _lay_out(plan: Plan, group: int, tau: float, layout: Integers) -> float:
 
 
 @inlined
-def _fastest(plan: Plan, group: int, at: float, layout: Integers) -> float:
-    """The highest frequency among the watched species that are carried, at a fractional node."""
-    node = min(max(int(at), 0), plan.limits.shape[2] - 2)
-    fastest, weight = 1e-300, at - node
+def _fastest(plan: Plan, group: int, start: float, end: float, layout: Integers) -> float:
+    """The highest frequency of the watched species that are carried, between fractional nodes."""
+    last, fastest = plan.limits.shape[2] - 2, 1e-300
+    node = min(max(int(start), 0), last)
     for j in range(plan.watched.size):
-        if not layout[entry(plan.watched[j], IS_AVERAGED)]:
-            for kind in range(2):
-                before, after = plan.limits[j, kind, node], plan.limits[j, kind, node + 1]
-                scale = 1.0 if kind else plan.k[group] * layout[REDUCED]
-                fastest = max(fastest, scale * (before + weight * (after - before)))
+        for kind in range(0 if layout[entry(plan.watched[j], IS_AVERAGED)] else 2):
+            before, after = plan.limits[j, kind, node], plan.limits[j, kind, node + 1]
+            highest = before + (start - node) * (after - before)
+            for later in range(node + 1, min(int(end), last) + 1):
+                highest = max(highest, plan.limits[j, kind, later])
+            fastest = max(fastest, highest * (1.0 if kind else plan.k[group] * layout[REDUCED]))
     return fastest
 
 
 @inlined
-def _step(plan: Plan, group: int, tau: float, at: float, layout: Integers) -> float:
+def _step(plan: Plan, clock: Clock, group: int, tau: float, layout: Integers) -> float:
     step = tau * min(plan.log_step, STABLE_RATE / (layout[LMAX] + CLOSURE_EXCESS))
-    step = min(step, plan.phase_step / _fastest(plan, group, at, layout))
     for i in range(len(plan.windows)):
         if plan.windows[i, 3, group] or not layout[REDUCED]:
             away = (tau - plan.windows[i, 0, group]) / plan.windows[i, 1, group]
             step = min(step, plan.windows[i, 2, group] * (1 + away * away))
-    return step if layout[REDUCED] else min(step, plan.wave_step[group] / plan.k[group])
+    if not layout[REDUCED]:
+        step = min(step, plan.wave_step[group] / plan.k[group])
+    # A frequency may pass through zero, so the one at the start says too little of the rest.
+    start = position(clock, tau)
+    step = min(step, plan.phase_step / _fastest(plan, group, start, start, layout))
+    end = position(clock, tau + step)
+    return min(step, plan.phase_step / _fastest(plan, group, start, end, layout))
 
 
 @kernel
@@ -86,7 +92,7 @@ def timetable(plan: Plan, clock: Clock, group: int) -> tuple[Array, Integers]:
         if tau >= until:
             layout, count = layouts[min(count, most - 1)], min(count + 1, most)
             until, layout[FIRST_STEP] = _lay_out(plan, group, tau, layout), len(times) - 1
-        step, left = _step(plan, group, tau, position(clock, tau), layout), plan.end - tau
+        step, left = _step(plan, clock, group, tau, layout), plan.end - tau
         if layout[REDUCED]:
             step = longest if step > longest else step
             longest = STEP_GROWTH * step

@@ -22,6 +22,8 @@ ede:
   title: with DESI, early dark energy
   theory: {nanocmb_theory.NanoCMB: {extra_args: {dark_energy_model: EarlyQuintessence, n: 3}}}
   likelihood: {bao.desi_dr2: null}
+  # With the default goals, a run takes a quarter of an hour.
+  goals: {effective_samples: 200, Rminus1_stop: 0.1, Rminus1_cl_stop: 0.5}
   params:
     fde_zc: {prior: {min: 0.001, max: 0.5}, ref: {dist: norm, loc: 0.06, scale: 0.005}, proposal: 0.01}
     log10zc: {prior: {min: 3, max: 4.3}, ref: {dist: norm, loc: 3.56, scale: 0.02}, proposal: 0.05, drop: true}

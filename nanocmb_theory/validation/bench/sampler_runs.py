@@ -48,7 +48,7 @@ def stored(path: Path, make: Callable[[], Run]) -> Run:
 
 def case_input(case: str, packages_path: str | None) -> Info:
     changes = dict(CASES[case])
-    params = changes.pop("params", {})
+    params, _ = changes.pop("params", {}), changes.pop("goals", None)
     info = recursive_update(read_yaml(Path(ab.__file__).with_name("planck_lite.yaml")), changes)
     info["params"] |= params
     info["theory"][OURS]["threads"] = 1
@@ -101,10 +101,10 @@ def _metered(info: Info) -> Iterator[_Meter]:
         yield _Meter(model)
 
 
-def run_fast(info: Info, seed: int) -> Run:
-    """With default options, from the input's own start and with no covariance."""
+def run_fast(info: Info, seed: int, goals: Info) -> Run:
+    """With default options but for `goals`, from the input's own start and with no covariance."""
     with _metered(info) as meter:
-        sampler = get_sampler({FAST_MCMC: {"seed": seed}}, meter.model)
+        sampler = get_sampler({FAST_MCMC: {"seed": seed} | goals}, meter.model)
         sampler.run()
         return meter.chain(sampler)
 

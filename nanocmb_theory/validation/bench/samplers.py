@@ -19,6 +19,7 @@ SEEDS = 5
 MONTE_CARLO_ERRORS_LIMIT = 3
 TEXT = (
     "FastMCMC runs with its default options and no covariance, and all its set-up is counted. "
+    "On early dark energy it stops at 200 effective samples and R−1 < 0.1. "
     "`mcmc` then runs for the same CPU time, from one of those samples and with their covariance, "
     "so it has no set-up or burn-in. A solve is a new cosmology, and effective samples are those "
     "of the worst parameter, in the seeds' chains joined. Counts do not depend on the machine's "
@@ -71,7 +72,8 @@ def sampler_section(
     ]
     for seed, case in tqdm(pairs, unit=" pairs of chains", leave=False, disable=None):
         info = runs.case_input(case, packages_path)
-        ours = runs.stored(folder / f"{case}_fast_{seed}.npz", partial(runs.run_fast, info, seed))
+        make = partial(runs.run_fast, info, seed, CASES[case].get("goals", {}))
+        ours = runs.stored(folder / f"{case}_fast_{seed}.npz", make)
         make = partial(runs.run_mcmc, info, seed, ours)
         fast[case].append(ours)
         slow[case].append(runs.stored(folder / f"{case}_mcmc_{seed}.npz", make))
