@@ -20,6 +20,7 @@ from nanocmb_theory.validation.sampling import open_model
 from nanocmb_theory.validation.translation import OURS, Info
 
 CASES = read_yaml(Path(__file__).with_name("sampler_cases.yaml"))
+LONGEST_MCMC = 150  # CPU seconds
 NAUTILUS_BOX, NAUTILUS_LIVE_POINTS = 5, 500  # σ on each side of the mean; a quarter of its default
 
 
@@ -110,14 +111,14 @@ def run_fast(info: Info, seed: int, goals: Info) -> Run:
 
 
 def run_mcmc(info: Info, seed: int, fast: Run) -> Run:
-    """At its best: from a sample of `fast`, with that run's covariance, for as much CPU time."""
+    """At its best: from a sample of `fast`, with that run's covariance, and no set-up."""
     with _metered(info) as meter:
         names = list(meter.model.parameterization.sampled_params())
         meter.model.prior.set_reference(dict(zip(names, fast.points[-1], strict=True)))
         options = {"seed": seed, "covmat": fast.covariance, "covmat_params": names}
         options |= {"learn_proposal": False, "Rminus1_stop": 0, "max_samples": 0}
         sampler: Any = get_sampler({MCMC: options}, meter.model)
-        while meter.seconds < fast.cpu_seconds:
+        while meter.seconds < min(fast.cpu_seconds, LONGEST_MCMC):
             sampler.max_samples += 20
             sampler.run()
         return meter.chain(sampler)

@@ -20,10 +20,11 @@ MONTE_CARLO_ERRORS_LIMIT = 3
 TEXT = (
     "FastMCMC runs with its default options and no covariance, and all its set-up is counted. "
     "On early dark energy it stops at 200 effective samples and R−1 < 0.1. "
-    "`mcmc` then runs for the same CPU time, from one of those samples and with their covariance, "
-    "so it has no set-up or burn-in. A solve is a new cosmology, and effective samples are those "
-    "of the worst parameter, in the seeds' chains joined. Counts do not depend on the machine's "
-    "load; rates are per CPU second on one thread. The range is that of single seeds."
+    f"`mcmc` then runs for the same CPU time, or {runs.LONGEST_MCMC} s at most, from one of those "
+    "samples and with their covariance, so it has no set-up or burn-in. A solve is a new "
+    "cosmology, and effective samples are those of the worst parameter, in the seeds' chains "
+    "joined. Counts do not depend on the machine's load; rates are per CPU second on one thread. "
+    "The range is that of single seeds."
 )
 
 
