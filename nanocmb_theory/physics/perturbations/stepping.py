@@ -63,7 +63,8 @@ class Memory(NamedTuple):
     work: Array
     couplings: Array
     nodes: Array  # in the table, of each stage of a step
-    values: Array  # the table at those
+    ahead: Array  # the table at those...
+    values: Array  # ...and at the present stage
     out: Array  # what the last stage recorded
     kept: Flags  # for each step, whether resampling needs it
     history: Array  # the requested fields at the kept steps...
@@ -88,6 +89,7 @@ def _memory(steps: Array, layouts: Integers, request: Request, columns: int) -> 
         scratch(COUPLINGS * (lmax + 1)),
         scratch(1),
         scratch(stepper.STAGES * columns // WIDTH),
+        scratch(columns // WIDTH),
         scratch(request.recorded),
         kept,
         scratch(count * request.fields.size),
@@ -115,17 +117,17 @@ def _workspace(memory: Memory) -> stepper.Workspace:
 
 @inlined
 def _look_ahead(tau: float, step: float, columns: int, universe: Universe, memory: Memory) -> None:
-    """Fill `memory.values` for every stage of a step at once, so that none waits for its own."""
+    """Fill `memory.ahead` for every stage of a step at once, so that none waits for its own."""
     for s in range(WIDTH):
         memory.nodes[s] = position(universe.clock, tau + _NODES[s] * step)
     for s in range(stepper.STAGES):
-        values = rows_from(as_rows(memory.values), s * (columns // WIDTH))
+        values = rows_from(as_rows(memory.ahead), s * (columns // WIDTH))
         look_up(universe.table, columns // WIDTH, memory.nodes[s], values)
 
 
 @inlined
-def _now(tau: float, k: Lanes, values: Array, universe: Universe, memory: Memory) -> Now:
-    per_k = 1 / k
+def _now(tau: float, k: Lanes, universe: Universe, memory: Memory) -> Now:
+    per_k, values = 1 / k, memory.values
     beta1 = 1 - 3 * universe.curvature * per_k * per_k
     return Now(
         k, per_k, beta1, 1 / beta1, as_rows(memory.couplings), universe.curvature, tau,
@@ -133,9 +135,9 @@ def _now(tau: float, k: Lanes, values: Array, universe: Universe, memory: Memory
     )  # fmt: skip
 
 
-def _runner(stage: Callable[..., None], fixed_layout: Any, columns: int, stiff_entry: int) -> Any:
-    @inlined
-    def take_steps(
+def _runner(stage: Callable[..., None], columns: int, stiff_entry: int) -> Any:
+    @subroutine
+    def run(
         k: Lanes,
         steps: Array,
         layout: tuple[int, ...],
@@ -144,7 +146,7 @@ def _runner(stage: Callable[..., None], fixed_layout: Any, columns: int, stiff_e
         memory: Memory,
         count: int,
     ) -> int:
-        """Those of one layout. At the last time, only record."""
+        """Take the steps of one layout. At the last time, only record."""
         work, out, size = _workspace(memory), as_rows(memory.out), layout[SIZE]
         stepper.begin_steps(work, size)
         for i in range(layout[FIRST_STEP], layout[LAST_STEP] + 1):
@@ -152,31 +154,20 @@ def _runner(stage: Callable[..., None], fixed_layout: Any, columns: int, stiff_e
             step = 0.0 if last else steps[i + 1] - steps[i]
             _look_ahead(steps[i], step, columns, universe, memory)
             for s in range(1 if last else stepper.STAGES):
-                values = memory.values[s * columns :]
-                now = _now(steps[i] + _NODES[s] * step, k, values, universe, memory)
+                for row in range(columns // WIDTH):
+                    as_rows(memory.values)[row] = as_rows(memory.ahead)[s * columns // WIDTH + row]
+                now = _now(steps[i] + _NODES[s] * step, k, universe, memory)
                 stepper.begin_stage(work, s, step, layout[stiff_entry], size)
                 stage(
                     work.trial, stepper.stiff_rates(work, s), stepper.explicit_rates(work, s),
                     stepper.implicit_step(s, step), out, s == 0 and (last or memory.kept[i]),
-                    universe.roles, layout, values, universe.constants, now,
+                    universe.roles, layout, memory.values, universe.constants, now,
                 )  # fmt: skip
             if memory.kept[i]:
                 count = _keep(memory, request, count, steps[i])
             if not last:
                 stepper.finish_step(work, step, size)
         return count
-
-    @subroutine
-    def run(
-        k: Lanes,
-        steps: Array,
-        layout: Integers,
-        universe: Universe,
-        request: Request,
-        memory: Memory,
-        count: int,
-    ) -> int:
-        return take_steps(k, steps, fixed_layout(layout), universe, request, memory, count)
 
     return run
 
@@ -186,21 +177,21 @@ def build_kernel(structure: Structure, program: Program) -> Callable[..., bool]:
     columns = padded(COMMON_COLUMNS + len(glue.columns))
     start, rearrange = glue.start(), glue.rearrange()
     stiff_entry = entry(structure.first_stiff, FIRST_ROW)
-    shape = glue.fixed_layout(), columns, stiff_entry
+    fixed_layout = glue.fixed_layout()
     if structure.tensors:
-        run_full = run_reduced = _runner(glue.tensor_stage(), *shape)
+        run_full = run_reduced = _runner(glue.tensor_stage(), columns, stiff_entry)
     else:
-        run_full = _runner(glue.scalar_stage(reduced=False), *shape)
-        run_reduced = _runner(glue.scalar_stage(reduced=True), *shape)
+        run_full = _runner(glue.scalar_stage(reduced=False), columns, stiff_entry)
+        run_reduced = _runner(glue.scalar_stage(reduced=True), columns, stiff_entry)
 
     @subroutine
     def enter(
         k: Lanes, tau: float, layouts: Integers, s: int, universe: Universe, memory: Memory
     ) -> None:
         """Set up the state in layout `s`, at the start or from the layout before."""
-        _look_ahead(tau, 0.0, columns, universe, memory)
         work, values, constants = _workspace(memory), memory.values, universe.constants
-        now = _now(tau, k, values, universe, memory)
+        look_up(universe.table, columns // WIDTH, position(universe.clock, tau), as_rows(values))
+        now = _now(tau, k, universe, memory)
         fill_couplings(now.couplings, k, universe.curvature, layouts[s, LMAX])
         if s == 0:
             start(work.state, universe.era, layouts[0], values, constants, now)
@@ -221,7 +212,7 @@ def build_kernel(structure: Structure, program: Program) -> Callable[..., bool]:
                 return False
             memory, lanes, count = _memory(steps, layouts, request, columns), as_rows(k)[group], 0
             for s in range(len(layouts)):
-                layout = layouts[s]
+                layout = fixed_layout(layouts[s])
                 enter(lanes, steps[layout[FIRST_STEP]], layouts, s, universe, memory)
                 if layout[REDUCED]:
                     count = run_reduced(lanes, steps, layout, universe, request, memory, count)
