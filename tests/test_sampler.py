@@ -22,7 +22,7 @@ from nanocmb_theory.sampler.box import Box
 from nanocmb_theory.sampler.learning import Lesson
 from nanocmb_theory.sampler.mixture import Mixture
 from nanocmb_theory.sampler.proposal import Jump, Proposal
-from nanocmb_theory.sampler.regression import Regression
+from nanocmb_theory.sampler.regression import Regression, Tuning
 
 FAST = "nanocmb_theory.FastMCMC"
 SEEDS = int(os.environ.get("NANOCMB_TEST_SEEDS", 2))
@@ -89,6 +89,17 @@ def test_a_funnel_with_a_winding_ridge_is_learned():
         assert abs(errors_off([(values, weights)], (0.5, 1 / 12))) < 3.5
         assert abs(errors_off([(abs(values - 0.5) > 0.45, weights)], (0.1, 0.09))) < 3.5
     assert weights.sum() < 6 * effective_samples(place, weights)
+
+
+def test_the_crest_of_a_banana_is_its_ridge():
+    """A crest that is too high is turned down, which would cut off the banana's ends."""
+    x, across = np.random.default_rng(0).normal(size=(2, 200))
+    points = np.column_stack([x, x * x + across])
+    regression = Regression(points, (x * x + across * across) / 2, 50.0, np.eye(2))
+    mean, _ = regression.solve(Tuning(0.01, 0.01, 30.0, 0.01, 0.01, 0.001, np.full(2, 0.001)))
+    value, crest = mean.value_and_crest(np.array([[0.5, 0.25], [2.0, 4.0]]))
+    assert value == pytest.approx([-0.125, -2], abs=0.01)
+    assert np.all(crest < 0.1)
 
 
 def test_the_gradient_of_the_marginal_likelihood():

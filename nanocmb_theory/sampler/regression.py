@@ -60,16 +60,18 @@ class Mean(NamedTuple):
     def value_and_crest(self, offsets: Array) -> tuple[Array, Array]:
         """The crest is the height of the ridge on whose side a point lies."""
         points = padded(offsets)
-        planes, fitted = np.empty_like(points), quadratic_form(self.quadratic, points)
+        planes, cubics = np.empty((2, *points.shape))
         left, right = left_factor(offsets @ self.metric), right_factor(self.nodes @ self.metric)
-        quartic_right = padded(self.nodes / QUARTIC_LENGTH**2).T
-        for start in range(0, len(fitted), ROWS_AT_ONCE):
+        nodes = padded(self.nodes / QUARTIC_LENGTH**2)
+        weighted = self.quartic_weights[:, None] * nodes
+        for start in range(0, len(points), ROWS_AT_ONCE):
             rows = slice(start, start + ROWS_AT_ONCE)
             planes[rows] = _nearness(left[rows] @ right) @ self.planes
-            quartic = np.square(np.square(points[rows] @ quartic_right))
-            fitted[rows] += quartic @ self.quartic_weights
-        fitted += np.einsum("ni,ni->n", planes, points)
-        gradients = (planes + 2 * points @ self.quadratic)[:, :-1]
+            products = points[rows] @ nodes.T
+            cubics[rows] = (products * products * products) @ weighted
+        linears = points @ self.quadratic
+        fitted = np.einsum("ni,ni->n", planes + linears + cubics, points)
+        gradients = (planes + 2 * linears + 4 * cubics)[:, :-1]
         return fitted, fitted + quadratic_form(self.inverse_curvature, gradients) / 2
 
 
