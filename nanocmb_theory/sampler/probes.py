@@ -61,9 +61,11 @@ def _beyond(bulk: Array, envelope: Mixture, rng: np.random.Generator) -> Array:
 
 def _likeliest(points: Array, surrogate: Surrogate, uncertainty: Callable[[Array], Array]) -> Array:
     """Those that could surprise, such as the end of a curved ridge."""
-    points = points[np.isfinite(surrogate(points))]
     fitted, ceiling = surrogate.fit_and_ceiling(points)
-    heights = surprising_height(np.minimum(fitted, ceiling), points.shape[1])
+    held = np.minimum(fitted, ceiling)
+    trusted = np.isfinite(held)
+    points, fitted = points[trusted], fitted[trusted]
+    heights = surprising_height(held[trusted], points.shape[1])
     sigmas = np.maximum(heights - fitted, 0) / uncertainty(points)
     return points[np.argsort(sigmas, kind="stable")[: (sigmas < PLAUSIBLE_SIGMAS).sum()]]
 
