@@ -109,11 +109,10 @@ def damped_oscillator(memory, friction, steps):
     """x' = v and v' = -x - friction v up to time 2, with the friction implicit."""
     work, step = stepper.workspace(memory, 2), 2 / steps
     work.state[0] = 1.0
-    stepper.begin_steps(work, 2)
     for _ in range(steps):
         for stage in range(stepper.STAGES):
-            stepper.begin_stage(work, stage, step, 1, 2)
-            y, rate = work.trial, stepper.explicit_rates(work, stage)
+            y = stepper.begin_stage(work, stage, step, 1, 2)
+            rate = stepper.explicit_rates(work, stage)
             y[1] /= 1 + stepper.implicit_step(stage, step) * friction
             stepper.stiff_rates(work, stage)[1] = -friction * y[1]
             rate[0], rate[1] = y[1], -y[0]

@@ -1,13 +1,16 @@
 """An implicit-explicit Runge-Kutta scheme for y' = E(y) + C(y), where C alone is stiff.
 
 It is ARK4(3)6L[2]SA of Kennedy & Carpenter (2003), Appl. Numer. Math. 44, 139. The caller runs the
-stages, so that its equations compile in place. After `begin_steps`, each step is
+stages, so that its equations compile in place. Each step is
 
     for stage in range(STAGES):
-        begin_stage(work, stage, step, ...)
-        # At time + NODES[stage] * step: solve trial += implicit_step(stage, step) * C(trial), then
-        # write C(trial) to stiff_rates(work, stage) and E(trial) to explicit_rates(work, stage).
+        y = begin_stage(work, stage, step, ...)
+        # At time + NODES[stage] * step: solve y += implicit_step(stage, step) * C(y), then write
+        # C(y) to stiff_rates(work, stage) and E(y) to explicit_rates(work, stage).
     finish_step(work, step, ...)
+
+Half way through a step, all that the later stages need of the earlier ones is summed, and their
+rates make room. So the whole workspace stays in the first-level cache.
 """
 
 from typing import NamedTuple
@@ -58,8 +61,9 @@ IMPLICIT = _lower_triangle(
 )
 # The last stage already holds the stiff part of the step, so only this much is left to add.
 REMAINDER = WEIGHTS - EXPLICIT[-1]
-# Blocks of rows in a workspace: the state, the trial state, and two rates for each stage.
-BLOCKS = 2 + 2 * STAGES
+HALF = STAGES // 2
+# Blocks of rows in a workspace: the state, the trial state, and two rates for half of the stages.
+BLOCKS = 2 + 2 * HALF
 
 
 class Workspace(NamedTuple):
@@ -78,12 +82,12 @@ def workspace(memory: Array, rows: int) -> Workspace:
 
 @inlined
 def explicit_rates(work: Workspace, stage: int) -> Rows:
-    return rows_from(work.rates, 2 * stage * work.stride)
+    return rows_from(work.rates, 2 * (stage % HALF) * work.stride)
 
 
 @inlined
 def stiff_rates(work: Workspace, stage: int) -> Rows:
-    return rows_from(work.rates, (2 * stage + 1) * work.stride)
+    return rows_from(work.rates, (2 * (stage % HALF) + 1) * work.stride)
 
 
 @inlined
@@ -92,11 +96,15 @@ def implicit_step(stage: int, step: float) -> float:
 
 
 @inlined
-def _change(work: Workspace, stage: int, row: int, is_stiff: bool) -> Lanes:
-    """The loop has a fixed length, since the compiler unrolls no other."""
-    change = EXPLICIT[stage, 0] * explicit_rates(work, 0)[row]
-    for earlier in range(STAGES - 1):
-        if 0 < earlier < stage:
+def _change(work: Workspace, stage: int, first: int, row: int, is_stiff: bool) -> Lanes:
+    """What the half of the stages from `first` adds to `stage`, per unit of time.
+
+    The loop has a fixed length, since the compiler unrolls no other.
+    """
+    change = EXPLICIT[stage, first] * explicit_rates(work, first)[row]
+    for offset in range(HALF):
+        earlier = first + offset
+        if first < earlier < stage:
             change += EXPLICIT[stage, earlier] * explicit_rates(work, earlier)[row]
         if is_stiff and earlier < stage and IMPLICIT[stage, earlier] != 0:
             change += IMPLICIT[stage, earlier] * stiff_rates(work, earlier)[row]
@@ -104,31 +112,49 @@ def _change(work: Workspace, stage: int, row: int, is_stiff: bool) -> Lanes:
 
 
 @inlined
-def _combine(work: Workspace, stage: int, step: float, stiff: int, size: int) -> None:
-    for row in range(stiff):
-        work.trial[row] = work.state[row] + step * _change(work, stage, row, False)
-    for row in range(stiff, size):
-        work.trial[row] = work.state[row] + step * _change(work, stage, row, True)
+def _remainder(work: Workspace, first: int, row: int) -> Lanes:
+    change = REMAINDER[first] * explicit_rates(work, first)[row]
+    for offset in range(1, HALF):
+        change += REMAINDER[first + offset] * explicit_rates(work, first + offset)[row]
+    return change
 
 
 @inlined
-def begin_steps(work: Workspace, size: int) -> None:
-    """Once the state has been set."""
-    for row in range(size):
-        work.trial[row] = work.state[row]
+def _combine_row(work: Workspace, stage: int, step: float, row: int, is_stiff: bool) -> None:
+    if stage > HALF:
+        so_far = explicit_rates(work, stage)[row]
+        work.trial[row] = so_far + step * _change(work, stage, HALF, row, is_stiff)
+        return
+    state = work.state[row]
+    trial = state + step * _change(work, stage, 0, row, is_stiff)
+    if stage == HALF:
+        # The sum for a later stage waits where its rates will go, and the remainder in the state.
+        fifth = state + step * _change(work, 4, 0, row, is_stiff)
+        sixth = state + step * _change(work, 5, 0, row, is_stiff)
+        work.state[row] = _remainder(work, 0, row)
+        explicit_rates(work, 4)[row], explicit_rates(work, 5)[row] = fifth, sixth
+    work.trial[row] = trial
+
+
+@inlined
+def _combine(work: Workspace, stage: int, step: float, stiff: int, size: int) -> None:
+    for row in range(stiff):
+        _combine_row(work, stage, step, row, False)
+    for row in range(stiff, size):
+        _combine_row(work, stage, step, row, True)
 
 
 @inlined
 def clear_stiff_rates(work: Workspace, stiff: int, size: int) -> None:
     """For a new layout, in which C need not set every row."""
-    for stage in range(STAGES):
+    for stage in range(HALF):
         for row in range(stiff, size):
             stiff_rates(work, stage)[row] = 0.0
 
 
 @inlined
-def begin_stage(work: Workspace, stage: int, step: float, stiff: int, size: int) -> None:
-    """Set the trial state from earlier stages. C is zero in the rows before `stiff`."""
+def begin_stage(work: Workspace, stage: int, step: float, stiff: int, size: int) -> Rows:
+    """The state that earlier stages lead to. C is zero in the rows before `stiff`."""
     # Spelled out, so that each copy has constant coefficients and no inner loops.
     if stage == 1:
         _combine(work, 1, step, stiff, size)
@@ -140,13 +166,11 @@ def begin_stage(work: Workspace, stage: int, step: float, stiff: int, size: int)
         _combine(work, 4, step, stiff, size)
     elif stage == 5:
         _combine(work, 5, step, stiff, size)
+    return work.trial if stage else work.state
 
 
 @inlined
 def finish_step(work: Workspace, step: float, size: int) -> None:
     """Advance the state, once every stage has run."""
     for row in range(size):
-        change = REMAINDER[0] * explicit_rates(work, 0)[row]
-        for stage in range(1, STAGES):
-            change += REMAINDER[stage] * explicit_rates(work, stage)[row]
-        work.state[row] = work.trial[row] = work.trial[row] + step * change
+        work.state[row] = work.trial[row] + step * (work.state[row] + _remainder(work, HALF, row))

@@ -148,7 +148,6 @@ def _runner(stage: Callable[..., None], columns: int, stiff_entry: int) -> Any:
     ) -> int:
         """Take the steps of one layout. At the last time, only record."""
         work, out, size = _workspace(memory), as_rows(memory.out), layout[SIZE]
-        stepper.begin_steps(work, size)
         for i in range(layout[FIRST_STEP], layout[LAST_STEP] + 1):
             last = i == layout[LAST_STEP]
             step = 0.0 if last else steps[i + 1] - steps[i]
@@ -157,9 +156,9 @@ def _runner(stage: Callable[..., None], columns: int, stiff_entry: int) -> Any:
                 for row in range(columns // WIDTH):
                     as_rows(memory.values)[row] = as_rows(memory.ahead)[s * columns // WIDTH + row]
                 now = _now(steps[i] + _NODES[s] * step, k, universe, memory)
-                stepper.begin_stage(work, s, step, layout[stiff_entry], size)
+                y = stepper.begin_stage(work, s, step, layout[stiff_entry], size)
                 stage(
-                    work.trial, stepper.stiff_rates(work, s), stepper.explicit_rates(work, s),
+                    y, stepper.stiff_rates(work, s), stepper.explicit_rates(work, s),
                     stepper.implicit_step(s, step), out, s == 0 and (last or memory.kept[i]),
                     universe.roles, layout, memory.values, universe.constants, now,
                 )  # fmt: skip
