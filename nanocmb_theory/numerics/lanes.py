@@ -67,7 +67,15 @@ def as_rows(array: Any) -> Rows:
 
     The view does not keep the array alive: use it on a kernel's arguments, not on its own arrays.
     """
-    width = REGISTER_BYTES // array.itemsize
+    return _plain_rows(array, REGISTER_BYTES // array.itemsize)
+
+
+def as_eights(array: Any) -> Rows:
+    """Like `as_rows`, with eight lanes even for singles."""
+    return _plain_rows(array, WIDTH)
+
+
+def _plain_rows(array: Any, width: int) -> Rows:
     if array.size % width:  # Such an array is only ever read, through `window`.
         array = np.resize(array, padded(array.size, width))
     return array.reshape(-1, width).view(_PlainRows)
@@ -114,16 +122,15 @@ def choose(left: Lanes, right: Lanes, if_less: Lanes, otherwise: Lanes) -> Lanes
 
 
 class _LanesType(types.Type):
-    def __init__(self, scalar: Any) -> None:
-        self.scalar = scalar
-        self.width = 8 * REGISTER_BYTES // scalar.bitwidth
-        super().__init__(f"Lanes({scalar})")
+    def __init__(self, scalar: Any, width: int) -> None:
+        self.scalar, self.width = scalar, width
+        super().__init__(f"Lanes({width} {scalar})")
 
 
 class _RowsType(types.Type):
-    def __init__(self, scalar: Any) -> None:
-        self.row = _LanesType(scalar)
-        super().__init__(f"Rows({scalar})")
+    def __init__(self, scalar: Any, width: int) -> None:
+        self.row = _LanesType(scalar, width)
+        super().__init__(f"Rows({width} {scalar})")
 
 
 @register_model(_LanesType)
@@ -260,6 +267,11 @@ def _first(*kinds: Any) -> Any:
     return kinds[0]
 
 
+def _rows_of(array: Any, width: int = 0) -> _RowsType | None:
+    whole = 8 * REGISTER_BYTES // array.dtype.bitwidth
+    return _RowsType(array.dtype, width or whole) if array.layout == "C" else None
+
+
 _BINARY = {
     "fadd": (operator.add, operator.iadd),
     "fsub": (operator.sub, operator.isub),
@@ -294,12 +306,8 @@ _teach(
 )
 _teach(window, _INDEXED, lambda rows, start: rows.row, lambda emit: emit.load(1))
 _teach(set_window, (*_INDEXED, _LanesType), lambda *kinds: types.none, lambda emit: emit.store(1))
-_teach(
-    as_rows,
-    (types.Array,),
-    lambda array: _RowsType(array.dtype) if array.layout == "C" else None,
-    _lower_as_rows,
-)
+_teach(as_rows, (types.Array,), _rows_of, _lower_as_rows)
+_teach(as_eights, (types.Array,), lambda array: _rows_of(array, WIDTH), _lower_as_rows)
 _teach(rows_from, _INDEXED, _first, _lower_rows_from)
 _teach(
     lane,

@@ -35,14 +35,14 @@ REACH = 48
 
 @functools.cache
 def basis_table() -> Array:
-    """[derivative, power of u, tap]: the B-splines on 0 <= u < 1 and two of their derivatives."""
-    table = aligned_zeros((3, TAPS, TAPS))
+    """[derivative, power of u, tap]: the B-splines on 0 <= u < 1 and their slopes."""
+    table = aligned_zeros((2, TAPS, TAPS))
     for tap in range(TAPS):
         piece = Polynomial([0.0])
         for j in range(TAPS - tap):
             factor = (-1) ** j * math.comb(TAPS, j) / math.factorial(DEGREE)
             piece += factor * Polynomial([DEGREE - tap - j, 1]) ** DEGREE
-        for order in range(3):
+        for order in range(2):
             table[order, : TAPS - order, tap] = piece.deriv(order).coef
     return table
 

@@ -5,22 +5,27 @@ are its coefficients and the weights w are the sources spread over the spline's 
 The weights do not depend on ℓ, and so one pass over the rows gives every multipole.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial import polynomial
+from numpy.typing import NDArray
 
-from nanocmb_theory.numerics.jit import Array, Array32, Integers, inlined
+from nanocmb_theory.numerics.jit import Array, Array32, inlined
 from nanocmb_theory.numerics.lanes import (
     WIDTH32,
     Lanes,
     Rows,
     aligned_zeros,
+    as_eights,
     as_rows,
-    choose,
+    padded,
+    rows_from,
     set_window,
     window,
 )
-from nanocmb_theory.numerics.splines import TAPS, basis, basis_table
+from nanocmb_theory.numerics.splines import TAPS, basis_table
 from nanocmb_theory.physics.line_of_sight.sampling import (
     CHANNELS,
     OUTPUTS,
@@ -34,54 +39,83 @@ from nanocmb_theory.physics.line_of_sight.sampling import (
 
 # Times are taken from this many stretches in turn, so that no store waits for the one before.
 STRETCHES = 8
+# Between two rows the basis functions are taken as this many parabolas, good to 5e-7.
+PIECES, POWERS = 32, 3
+ROW, PIECE = range(2)
 
 
 class Lattice(NamedTuple):
     """Working space for one thread. Row r is centred on βχ = (r - splines.BEFORE) spacings."""
 
     spacing: float
-    bases: Array32  # [power of u, tap, B-spline or its slope]
-    parity: Array32  # 0 and 1 in turn
+    parabolas: Array32  # [piece, B-spline or its slope, power, tap]
     sampled: Array32  # [channel, time]
-    rows: Integers  # [time]: the first row that each time touches...
-    offsets: Array32  # ...and how far it is past that node
-    pairs: Array32  # [output, row and then B-spline or slope], all zero between wavenumbers
+    places: NDArray[np.uint32]  # [ROW or PIECE, time]: where each time falls...
+    offsets: Array32  # ...and how far into that piece it is
     weights: Array32  # [output, row less the first]
+
+
+@functools.cache
+def _parabolas() -> Array32:
+    within = (1 - np.cos(np.pi * (np.arange(POWERS) + 0.5) / POWERS)) / 2  # Chebyshev's points
+    table = aligned_zeros((PIECES, 2, POWERS, TAPS), np.float32)
+    for piece, order in np.ndindex(PIECES, 2):
+        values = polynomial.polyval((piece + within) / PIECES, basis_table()[order])
+        table[piece, order] = polynomial.polyfit(within, values.T, POWERS - 1)
+    return table
 
 
 def make_lattice(sources: FineSources, spacing: float) -> Lattice:
     times = sources.coefficients.shape[2]
-    rows = TAPS * (int(sources.beta[-1] * sources.chi[0] / spacing) // TAPS + 4)
-    bases = aligned_zeros((TAPS, TAPS, 2), np.float32)
-    bases[:] = basis_table()[:2].transpose(1, 2, 0)
+    rows = padded(int(sources.beta[-1] * sources.chi[0] / spacing) + 2 * TAPS, WIDTH32)
     return Lattice(
         spacing,
-        bases,
-        np.arange(WIDTH32, dtype=np.float32) % 2,
+        _parabolas(),
         aligned_zeros((CHANNELS, times), np.float32),
-        np.zeros(times, np.int64),
+        np.zeros((2, times), np.uint32),
         np.zeros(times, np.float32),
-        aligned_zeros((OUTPUTS, 2 * rows), np.float32),
         aligned_zeros((OUTPUTS, rows), np.float32),
     )
 
 
 @inlined
-def _add(pairs: Rows, start: int, values: Lanes) -> None:
-    set_window(pairs, start, window(pairs, start) + values)
+def _add(weights: Rows, start: int, values: Lanes) -> None:
+    set_window(weights, start, window(weights, start) + values)
+
+
+@inlined
+def _parabola(powers: Rows, offset: float) -> Lanes:
+    return powers[0] + offset * (powers[1] + offset * powers[2])
 
 
 @inlined
 def _locate(chi: Array, count: int, per_chi: float, lattice: Lattice) -> tuple[int, int]:
-    """Fill `rows` and `offsets`. Returns the first row that is touched, and how many are."""
+    """Fill `places` and `offsets`. Returns the first row that is touched, and how many are."""
+    first = int(PIECES * per_chi * chi[count - 1]) // PIECES
     for j in range(count):
-        position = per_chi * chi[j]
-        lattice.rows[j] = np.int32(position)
-        lattice.offsets[j] = position - np.int32(position)
-    first = lattice.rows[count - 1]
+        position = PIECES * per_chi * chi[j]
+        whole = np.int32(position)
+        lattice.places[ROW, j], lattice.places[PIECE, j] = whole // PIECES - first, whole % PIECES
+        lattice.offsets[j] = position - whole
     for j in range(count, (count + STRETCHES - 1) // STRETCHES * STRETCHES):
-        lattice.rows[j] = first
-    return first, lattice.rows[0] - first + TAPS
+        lattice.places[ROW, j] = 0
+    return first, lattice.places[ROW, 0] + TAPS
+
+
+@inlined
+def _spread_times(count: int, per_row: float, third: bool, lattice: Lattice) -> None:
+    s, weights, stride = lattice.sampled, as_eights(lattice.weights), lattice.weights.shape[1]
+    length = (count + STRETCHES - 1) // STRETCHES
+    for along in range(length):
+        for stretch in range(STRETCHES):
+            j = np.uint64(stretch * length + along)
+            row, offset = lattice.places[ROW, j], lattice.offsets[j]
+            powers = rows_from(as_eights(lattice.parabolas), 2 * POWERS * lattice.places[PIECE, j])
+            shape, slope = _parabola(powers, offset), _parabola(rows_from(powers, POWERS), offset)
+            _add(weights, row, s[VALUE, j] * shape + s[SLOPE, j] * (per_row * slope))
+            _add(weights, stride + row, s[SPIN, j] * shape)
+            if third:
+                _add(weights, 2 * stride + row, s[PLAIN, j] * shape)
 
 
 @inlined
@@ -92,27 +126,14 @@ def spread(sources: FineSources, index: int, lattice: Lattice) -> tuple[int, int
         return 0, 0
     sample(sources, index, lattice.sampled)
     first, rows = _locate(sources.chi, count, per_chi, lattice)
-    s, pairs, stride = lattice.sampled, as_rows(lattice.pairs), lattice.pairs.shape[1]
-    parity, third = as_rows(lattice.parity)[0], index < sources.third_count
-    length = (count + STRETCHES - 1) // STRETCHES
-    for along in range(length):
-        for stretch in range(STRETCHES):
-            j = np.uint64(stretch * length + along)
-            start = 2 * (lattice.rows[j] - first)
-            shapes = basis(as_rows(lattice.bases), lattice.offsets[j])
-            _add(pairs, start, choose(parity, 0.5, s[VALUE, j], s[SLOPE, j]) * shapes)
-            _add(pairs, stride + start, s[SPIN, j] * shapes)
-            if third:
-                _add(pairs, 2 * stride + start, s[PLAIN, j] * shapes)
-    per_row = np.float32(per_chi)
-    for row in range(rows):
-        even, odd = np.uint64(2 * row), np.uint64(2 * row + 1)
-        lattice.weights[0, row] = lattice.pairs[0, even] + per_row * lattice.pairs[0, odd]
-        lattice.weights[1, row] = lattice.pairs[1, even]
-        lattice.weights[2, row] = lattice.pairs[2, even]
-    for output in range(OUTPUTS):
-        for block in range((2 * rows + WIDTH32 - 1) // WIDTH32):
-            pairs[output * stride // WIDTH32 + block] = 0.0
+    weights, blocks = as_rows(lattice.weights), lattice.weights.shape[1] // WIDTH32
+    for block in range((rows + WIDTH32 - 1) // WIDTH32):
+        for output in range(OUTPUTS):
+            weights[output * blocks + block] = 0.0
+    if index < sources.third_count:
+        _spread_times(count, np.float32(per_chi), True, lattice)
+    else:
+        _spread_times(count, np.float32(per_chi), False, lattice)
     return first, rows
 
 
