@@ -38,7 +38,8 @@ class Precision:
     peak_fraction: float = _scaled(0.6, 1)  # ...up to this fraction of the largest k projected
     survey_step: float = _scaled(0.3, -1, survey=0.14)  # a further limit on that...
     survey_reach: float = _scaled(75.0, 1)  # ...up to this k τ*, past which noise hides the CMB
-    log_step: float = _scaled(0.13, -1)  # Δτ / τ
+    log_step: float = _scaled(0.13, -1)  # Δτ / τ...
+    first_log_step: float = _scaled(0.4, -1)  # ...and the same at the start, where errors are small
     recombination_step: float = _scaled(0.03, -1)  # Δτ / τ*
     steps_per_reionization: float = _scaled(1.6, 1)  # per width of the tanh
 
@@ -56,13 +57,15 @@ class Precision:
     tight_ratio: float = _scaled(0.6, -1, survey=0.2)  # k / κ' up to which photon lmax is short
     split_mass: float = _scaled(0.08, -1)  # a m / T_ν at which neutrinos feel their mass...
     split_phase: float = _scaled(7.0, 1)  # ...times 1 + kτ / this
+    streamed_phase: float = _scaled(40.0, 1)  # kτ from which massless neutrinos need few multipoles
     ppf_fastest_decay: float = _scaled(12.0, 1)  # of Γ, in units of ℋ
     reduction_phase: float = _scaled(40.0, 1)  # the least kτ for the reduced system
     decoupled_after: float = _scaled(1.2, 0.5)  # τ / τ* at which photons have left the baryons...
     free_phase: float = _scaled(10.0, 1)  # ...and the k Δτ for which they are then still followed
     silk_exponent: float = _scaled(20.0, 1)  # (k / k_D)² at which oscillations are gone
     matter_silk_exponent: float = _scaled(7.0, 1)  # the same, for modes that the CMB does not see
-    reionization_reach: float = _scaled(5.0, 0.5)  # the largest k τ* followed through reionisation
+    reionization_reach: float = _scaled(5.0, 0.5)  # the largest k τ* followed to reionisation...
+    rescattering_time: float = _scaled(1.1, 0.5)  # ...which falls as 1/τ from this times its τ
 
     # Wavenumbers of the sources, as nodes per unit k τ*
     reionization_density: float = _scaled(16.0, 1)

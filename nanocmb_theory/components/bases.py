@@ -186,12 +186,7 @@ class FreeStreaming(Component):
         return self.density(a) / 3
 
     def stages(self, groups: Groups) -> list[Stage]:
-        least, precision = streaming.SHORTEST_HIERARCHY, self.precision
-        longer = streaming.lengths(
-            least, precision.streaming_lmax, groups.highest, 0.0, precision.spare_multipoles
-        )
-        first = Stage(-math.inf, least + 1, least)
-        return [first, *(Stage(start, lmax + 1, lmax) for start, lmax in longer)]
+        return streaming.growing_stages(groups, self.precision)
 
     def start(self, y: Rows, now: Now, seed: Seed) -> None:
         y[0], y[1], y[2], y[3] = 4 / 3 * seed.contrast, seed.dipole, seed.quadrupole, seed.octupole

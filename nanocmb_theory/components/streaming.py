@@ -3,11 +3,14 @@
 Curvature K enters through β_ℓ = 1 - Kℓ(ℓ + 2)/k² (Lewis, Challinor & Lasenby 2000).
 """
 
+import math
+
 import numpy as np
 
-from nanocmb_theory.components.records import Metric, Now
+from nanocmb_theory.components.records import Groups, Metric, Now, Stage
 from nanocmb_theory.numerics.jit import Array, inlined
 from nanocmb_theory.numerics.lanes import Lanes, Rows, choose, root
+from nanocmb_theory.precision import Precision
 
 FROM_BELOW, TO_ABOVE, TO_ABOVE_SPIN2, COUPLINGS = range(4)
 SHORTEST_HIERARCHY, LONGEST_HIERARCHY = 4, 255
@@ -24,6 +27,14 @@ def lengths(
         (origin + (lmax + 1 - spare) / k, min(lmax + GROWTH, most))
         for lmax in range(least, most, GROWTH)
     ]
+
+
+def growing_stages(groups: Groups, precision: Precision) -> list[Stage]:
+    """Of one hierarchy that nothing scatters."""
+    least, most = SHORTEST_HIERARCHY, precision.streaming_lmax
+    longer = lengths(least, most, groups.highest, 0.0, precision.spare_multipoles)
+    first = Stage(-math.inf, least + 1, least)
+    return [first, *(Stage(start, lmax + 1, lmax) for start, lmax in longer)]
 
 
 @inlined

@@ -15,7 +15,7 @@ from nanocmb_theory.physics.thermal import Thermal
 from nanocmb_theory.precision import Precision
 
 # Radiation is followed this many times longer than the spectra need: here it is what one looks at.
-PATIENCE = 5
+PATIENCE, SWITCHES = 5, ("reduction_phase", "streamed_phase", "rescattering_time")
 # The recorded fields behind those of `Mode`.
 FIELDS = ("delta_photon", "delta_cdm", "delta_baryon", "v_baryon_cdm", "pi_photon", "k_eta", "Weyl")
 
@@ -38,7 +38,7 @@ class Mode:
 def single_mode(k: float, tau: ArrayLike | None, thermal: Thermal, precision: Precision) -> Mode:
     """At conformal times `tau`, by default 1000 of them from 1 Mpc to today."""
     times = np.geomspace(1, thermal.tau[-1], 1000) if tau is None else np.array(tau, float, ndmin=1)
-    patient = replace(precision, reduction_phase=PATIENCE * precision.reduction_phase)
+    patient = replace(precision, **{n: PATIENCE * getattr(precision, n) for n in SWITCHES})
     return Mode(k, times, *mode_fields(k, times, FIELDS, thermal, patient).values())
 
 

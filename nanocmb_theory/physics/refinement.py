@@ -21,8 +21,7 @@ LARGEST_MULTIPOLE_BOOST = 4
 
 def _onset(thermal: Thermal) -> float:
     """The conformal time of reionisation, over τ*."""
-    a = 1 / (1 + thermal.reionization.midpoint)
-    return float(thermal.background.time_at(a)) / thermal.tau_star
+    return thermal.tau_reionization / thermal.tau_star
 
 
 def _rescattering(thermal: Thermal) -> float:

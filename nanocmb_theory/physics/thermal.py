@@ -1,5 +1,6 @@
 """Opacity, optical depth and visibility against conformal time (Moss, nanoCMB, section 3.4)."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,6 +33,11 @@ class Thermal:
     comoving_opacity: Array  # κ′a², in 1/Mpc
     depth: Array  # optical depth from τ to today
     tau_star: float  # at z*
+
+    @functools.cached_property
+    def tau_reionization(self) -> float:
+        """The conformal time of its midpoint, in Mpc."""
+        return float(self.background.time_at(1 / (1 + self.reionization.midpoint)))
 
     def transparency_at(self, tau: Array) -> Array:
         """exp(-optical depth)."""

@@ -150,6 +150,12 @@ class MasslessNeutrinos(Neutrinos, FreeStreaming):
         massless = max(self.nnu - sum(state.share for state in self.states), 0.0)
         return massless * self.neutrino_density(a)
 
+    def stages(self, groups: Groups) -> list[Stage]:
+        """Far inside the horizon they have streamed away, and hardly pull on anything."""
+        short, late = streaming.SHORTEST_HIERARCHY, self.precision.streamed_phase / groups.lowest
+        shortened = [] if self.is_dragged else [Stage(late, short + 1, short)]
+        return streaming.growing_stages(groups, self.precision) + shortened
+
     def outputs(self, y: Rows, now: Now, metric: Metric, stress: Stress) -> tuple[Lanes]:
         return (y[0] if self.rows else averaged_contrast(now, metric),)
 
@@ -195,7 +201,7 @@ class MassiveNeutrinos(Neutrinos):
 
     def stages(self, groups: Groups) -> list[Stage]:
         split, count = self._split_times(groups.lowest), self.weights.size
-        longer = self.background.find(MasslessNeutrinos).stages(groups) if count else []
+        longer = streaming.growing_stages(groups, self.precision) if count else []
         stages = [Stage(np.maximum(s.start, split), count * s.rows, s.lmax) for s in longer]
         if count and (slow := self.precision.slow_mass / min(self._masses)) < 1:
             start, lmax = (

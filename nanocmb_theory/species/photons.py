@@ -87,8 +87,9 @@ class Photons(FreeStreaming):
         """Short while scattering erases the high multipoles, and long for reionisation."""
         precision, tau_star, k = self.precision, self.thermal.tau_star, groups.highest
         free_path = np.maximum.accumulate(1 / self.thermal.recombination.opacity)
-        loose = self._time_when(free_path, precision.tight_ratio / k)
-        loose = np.minimum(loose, TIGHT_COUPLING_END * tau_star)
+        slack = self._slack(groups)
+        loose = self._time_when(free_path, slack * precision.tight_ratio / k)
+        loose = np.minimum(loose, slack * (TIGHT_COUPLING_END * tau_star))
         short, usual = streaming.SHORTEST_HIERARCHY, precision.photon_lmax
         longer = streaming.lengths(
             usual, precision.late_photon_lmax, k, tau_star, precision.spare_multipoles
@@ -108,11 +109,9 @@ class Photons(FreeStreaming):
     def windows(self, groups: Groups) -> list[Window]:
         """Silk damping is the hardest thing for the stepper to get right."""
         precision, tau_star = self.precision, self.thermal.tau_star
-        # The last of the visible modes count for little, and may take longer steps.
-        slack = np.maximum(groups.lowest / (precision.peak_fraction * groups.visible_k), 1) ** 2
         unseen = np.maximum(groups.lowest * tau_star / precision.survey_reach, 1) ** 2
-        phase = np.minimum(precision.diffusion_step * slack, precision.survey_step * unseen)
-        step = phase / groups.highest
+        phase = precision.diffusion_step * self._slack(groups)
+        step = np.minimum(phase, precision.survey_step * unseen) / groups.highest
         return [Window(DIFFUSION_CENTRE * tau_star, DIFFUSION_WIDTH * tau_star, step)]
 
     def averaged_from(self, groups: Groups) -> Array:
@@ -124,7 +123,13 @@ class Photons(FreeStreaming):
         damped = self._time_when(damping, length2) * np.minimum(length2 / damping[0], 1) ** (1 / 3)
         decoupled = tau_star * precision.decoupled_after + precision.free_phase / k
         times = np.where(damped < tau_star, damped, decoupled)
-        return np.where(self._is_followed(groups), math.inf, times)
+        rescattered = precision.rescattering_time * self.thermal.tau_reionization
+        rescattered *= precision.reionization_reach / tau_star
+        return np.where(self._is_followed(groups), rescattered / k, times)
+
+    def _slack(self, groups: Groups) -> Array:
+        """The last of the visible modes count for little, and may be this much rougher."""
+        return np.maximum(groups.lowest / (self.precision.peak_fraction * groups.visible_k), 1) ** 2
 
     def _is_followed(self, groups: Groups) -> Flags:
         """Through reionisation."""

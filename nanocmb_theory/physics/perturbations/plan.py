@@ -25,7 +25,7 @@ RECOMBINATION_WIDTH = 0.35  # over τ*
 # Reionisation's short steps last this many widths of a tanh. A user's history may do anything.
 TANH_WIDTHS, HISTORY_WIDTHS = 3, 20
 # A reduced system that would start later than this share of τ0 is not worth starting.
-LATEST_REDUCTION = 1 / 3
+LATEST_REDUCTION = 0.8
 
 
 class Plan(NamedTuple):
@@ -42,10 +42,12 @@ class Plan(NamedTuple):
     reduced_rows: Integers  # [component]
     watched: Integers  # the components whose `speed` or `frequency` may limit a step...
     limits: Array  # ...and those two, as [watched, speed or frequency, node of the table]
+    oscillates: bool  # whether any has a frequency
     metric_rows: int
     goes_on: bool  # whether the reduced system follows
     end: float
-    log_step: float  # Δτ / τ
+    log_step: float  # Δτ / τ...
+    first_log_step: float  # ...and the same at the start
     phase_step: float  # Δτ times the frequency of what is watched
 
 
@@ -86,7 +88,7 @@ def _windows(parts: Sequence[Component], groups: Groups, thermal: Thermal) -> Ar
     )
 
 
-def _limits(parts: Sequence[Component], a: Array) -> tuple[Integers, Array]:
+def _limits(parts: Sequence[Component], a: Array) -> tuple[Integers, Array, bool]:
     watched, limits = [], []
     for i, part in enumerate(parts):
         answers = {"speed": 0.0 if part.reduction == AVERAGED else part.speed(a)}
@@ -94,7 +96,8 @@ def _limits(parts: Sequence[Component], a: Array) -> tuple[Integers, Array]:
         if any(not isinstance(answer, float) or answer for answer in answers.values()):
             watched.append(i)
             limits.append([checked_values(label(part, n), v, a) for n, v in answers.items()])
-    return np.array(watched, np.int64), np.abs(limits).reshape(-1, 2, a.size)
+    table = np.abs(limits).reshape(-1, 2, a.size)
+    return np.array(watched, np.int64), table, bool(np.count_nonzero(table[:, 1]))
 
 
 def _averaging_times(parts: Sequence[Component], groups: Groups) -> Array:
@@ -164,5 +167,6 @@ def make_plan(
         goes_on=stops is None,
         end=thermal.background.tau0,
         log_step=precision.log_step,
+        first_log_step=precision.first_log_step,
         phase_step=precision.wave_step,
     )

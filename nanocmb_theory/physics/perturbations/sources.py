@@ -20,11 +20,12 @@ from nanocmb_theory.numerics.lanes import (
     Rows,
     aligned_zeros,
     as_rows,
+    choose,
     lane,
     padded,
     rows_from,
 )
-from nanocmb_theory.numerics.tables import fade
+from nanocmb_theory.numerics.tables import fade, smooth_drop
 from nanocmb_theory.physics.grids import Times
 from nanocmb_theory.physics.line_of_sight.sampling import CHANNELS, PLAIN, SLOPE, SPIN, VALUE
 from nanocmb_theory.physics.perturbations.evolve import Fields
@@ -56,23 +57,29 @@ def _change_per_node(values: Rows, j: int, last: int, stride: int) -> Lanes:
     return 0.5 * (values[(j + 1) * stride] - values[max(j - 1, 0) * stride])
 
 
+@inlined
+def _unresolved(share_of_reach: Lanes) -> Lanes:
+    start, end = UNRESOLVED_WAVES
+    u = (share_of_reach - start) * (1 / (end - start))
+    return choose(u, 1.0, 1 - smooth_drop(choose(u, 0.0, 0.0, u)), 1.0)
+
+
 @kernel
 def _assemble(
     fields: tuple[Array, ...],
     k: Array,
-    unresolved: Array,
     by_time: tuple[Array, ...],
     sources: Array32,
 ) -> None:
     monopole, doppler, quadrupole, weyl = fields
-    transparency, visibility, lens, late, radius, cot = by_time
+    transparency, visibility, lens, late, per_reach, radius, cot = by_time
     groups, last = k.size // WIDTH, visibility.size - 1
     for group in range(groups):
         wavenumber, potential = as_rows(k)[group], rows_from(as_rows(weyl), group)
         per_k = 1 / wavenumber
         for j in range(visibility.size):
             row, time = j * groups + group, np.uint64(j)
-            resolved = visibility[j] * (1 - late[j] * as_rows(unresolved)[group])
+            resolved = visibility[j] * (1 - late[j] * _unresolved(wavenumber * per_reach[j]))
             scattered = resolved * as_rows(quadrupole)[row]
             sachs_wolfe = 2 * transparency[j] * _change_per_node(potential, j, last, groups)
             sachs_wolfe += resolved * as_rows(monopole)[row]
@@ -97,10 +104,11 @@ def scalar_sources(
     width = WIDTH32 * (padded(times.tau.size, WIDTH32) // WIDTH32 | 1)
     sources = aligned_zeros((k.size, CHANNELS, width), np.float32)
     late = 1 - fade(times.tau / thermal.tau_star, *LATE_TIMES)
-    unresolved = 1 - fade(k * thermal.tau_star / precision.reionization_reach, *UNRESOLVED_WAVES)
+    lateness = np.maximum(times.tau / (precision.rescattering_time * thermal.tau_reionization), 1)
+    per_reach = thermal.tau_star / precision.reionization_reach * lateness
     visibility = times.weight * transparency * thermal.opacity_at(times.tau)
     lens = times.weight * lensing_kernel(thermal, times.chi)
     geometry = radial_geometry(thermal.background.curvature, times.chi)
-    by_time = transparency, visibility, lens, late, *geometry
-    _assemble(tuple(fields[name] for name in FIELDS), k, unresolved, by_time, sources)
+    by_time = transparency, visibility, lens, late, per_reach, *geometry
+    _assemble(tuple(fields[name] for name in FIELDS), k, by_time, sources)
     return sources

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from nanocmb_theory.numerics.jit import Array, Integers, inlined, kernel
+from nanocmb_theory.numerics.resampling import POINTS
 from nanocmb_theory.physics.perturbations.plan import Plan
 from nanocmb_theory.physics.perturbations.table import Clock, position
 
@@ -65,13 +66,17 @@ def _fastest(plan: Plan, group: int, start: float, end: float, layout: Integers)
 
 @inlined
 def _step(plan: Plan, clock: Clock, group: int, tau: float, layout: Integers) -> float:
-    step = tau * min(plan.log_step, STABLE_RATE / (layout[LMAX] + CLOSURE_EXCESS))
+    # Errors made outside the horizon go as the square of the phase, or of τ over that of equality.
+    longer = max(plan.log_step, plan.first_log_step * math.sqrt(plan.start[group] / tau))
+    step = tau * min(longer, STABLE_RATE / (layout[LMAX] + CLOSURE_EXCESS))
     for i in range(len(plan.windows)):
         if plan.windows[i, 3, group] or not layout[REDUCED]:
             away = (tau - plan.windows[i, 0, group]) / plan.windows[i, 1, group]
             step = min(step, plan.windows[i, 2, group] * (1 + away * away))
     if not layout[REDUCED]:
         step = min(step, plan.wave_step[group] / plan.k[group])
+        if not plan.oscillates:
+            return step
     # A frequency may pass through zero, so the one at the start says too little of the rest.
     start = position(clock, tau)
     step = min(step, plan.phase_step / _fastest(plan, group, start, start, layout))
@@ -86,7 +91,7 @@ def timetable(plan: Plan, clock: Clock, group: int) -> tuple[Array, Integers]:
     layouts, count = np.zeros((most, entry(plan.reduced_rows.size, 0)), np.int64), 0
     times, until = [plan.start[group]], -math.inf
     stop = plan.end if plan.goes_on else min(plan.switch[group], plan.end)
-    layout, longest = layouts[0], math.inf
+    layout, longest, reduced_from = layouts[0], math.inf, math.inf
     while times[-1] < stop:
         tau = times[-1]
         if tau >= until:
@@ -94,6 +99,8 @@ def timetable(plan: Plan, clock: Clock, group: int) -> tuple[Array, Integers]:
             until, layout[FIRST_STEP] = _lay_out(plan, group, tau, layout), len(times) - 1
         step, left = _step(plan, clock, group, tau, layout), plan.end - tau
         if layout[REDUCED]:
+            reduced_from = min(reduced_from, tau)  # Resampling needs POINTS steps after this.
+            longest = min(longest, (plan.end - reduced_from) / POINTS)
             step = longest if step > longest else step
             longest = STEP_GROWTH * step
         if len(times) > MOST_STEPS or not step > 0:
