@@ -228,7 +228,7 @@ class Pipeline:
 
     @cached_property
     def fine_sources(self) -> sampling.FineSources:
-        coarse, times = self.source_wavenumbers, self.times
+        coarse, times = self.source_wavenumbers.up_to(self.fine_wavenumbers.k[-1]), self.times
         table = sources.scalar_sources(
             self.perturbations, coarse.k, times, self.thermal, self.mode_precision
         )

@@ -9,6 +9,7 @@ Each function's Python body is its definition in NumPy, and is what runs without
 The `_lower_*` functions say the same to LLVM. Nothing outside this file needs them.
 """
 
+import ctypes
 import math
 import operator
 from collections.abc import Callable
@@ -29,17 +30,21 @@ WIDTH = 8
 WIDTH32 = 16
 
 
+def _aligned(allocate: Callable[..., Any], shape: int | tuple[int, ...], dtype: Any) -> Any:
+    count = math.prod(shape) if isinstance(shape, tuple) else shape
+    raw = allocate(count + REGISTER_BYTES, dtype)
+    address = ctypes.addressof(ctypes.c_char.from_buffer(raw))  # NumPy's own ways are slower.
+    start = -address % REGISTER_BYTES // raw.itemsize
+    return raw[start : start + count].reshape(shape)
+
+
 def aligned_empty(shape: int | tuple[int, ...], dtype: Any = np.float64) -> Any:
     """An array that starts on a register boundary, where loads are twice as fast."""
-    size = (math.prod(shape) if isinstance(shape, tuple) else shape) * np.dtype(dtype).itemsize
-    raw = np.empty(size + REGISTER_BYTES, np.uint8)
-    return np.ndarray(shape, dtype, raw, -raw.__array_interface__["data"][0] % REGISTER_BYTES)
+    return _aligned(np.empty, shape, dtype)
 
 
 def aligned_zeros(shape: int | tuple[int, ...], dtype: Any = np.float64) -> Any:
-    array = aligned_empty(shape, dtype)
-    array.fill(0)
-    return array
+    return _aligned(np.zeros, shape, dtype)
 
 
 def padded(count: int, width: int = WIDTH) -> int:

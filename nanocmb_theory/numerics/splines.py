@@ -24,6 +24,7 @@ from nanocmb_theory.numerics.lanes import (
     filled,
     rows_from,
 )
+from nanocmb_theory.numerics.tables import first_of_four
 
 DEGREE = 7
 TAPS = DEGREE + 1
@@ -99,20 +100,22 @@ def _multiply_banded(
 
 def cubic_matrix(nodes: Array, points: Array) -> Banded:
     """Maps values at ascending, uneven nodes to the local cubic through them at `points`."""
-    first = np.clip(np.searchsorted(nodes, points) - 2, 0, nodes.size - 4)
-    return Banded(first, _lagrange_weights(nodes, first, points.astype(float)))
+    return Banded(*_lagrange_weights(nodes, points.astype(float)))
 
 
 @kernel
-def _lagrange_weights(nodes: Array, first: Integers, points: Array) -> Array:
-    weights = np.ones((points.size, 4))
+def _lagrange_weights(nodes: Array, points: Array) -> tuple[Integers, Array]:
+    first, weights, start = np.empty(points.size, np.int64), np.empty((points.size, 4)), 0
     for p in range(points.size):
+        first[p] = start = first_of_four(nodes, points[p], start)
         for i in range(4):
+            above = below = 1.0
             for j in range(4):
                 if i != j:
-                    node, other = nodes[first[p] + i], nodes[first[p] + j]
-                    weights[p, i] *= (points[p] - other) / (node - other)
-    return weights
+                    above *= points[p] - nodes[start + j]
+                    below *= nodes[start + i] - nodes[start + j]
+            weights[p, i] = above / below
+    return first, weights
 
 
 class Factors(NamedTuple):
@@ -120,7 +123,7 @@ class Factors(NamedTuple):
 
     sample: Integers  # for each equation, the sample on its right-hand side, or -1 for zero
     lower: Array  # [equation, coefficient]; its diagonal is 1
-    upper: Array  # the same, with the inverse of its diagonal
+    upper: Array  # the same, over its diagonal, whose inverse takes its place
     spans: Integers  # [equation]: its first and last coefficients
 
 
@@ -140,7 +143,9 @@ def not_a_knot(count: int) -> Factors:
     order, lower, upper = scipy.linalg.lu(system, p_indices=True)
     used = (lower != 0) | (upper != 0)
     spans = np.column_stack([used.argmax(axis=1), size - 1 - used[:, ::-1].argmax(axis=1)])
-    np.fill_diagonal(upper, 1 / upper.diagonal())
+    inverse = 1 / upper.diagonal()
+    upper *= inverse[:, None]
+    np.fill_diagonal(upper, inverse)
     return Factors(sample[np.argsort(order)], lower.copy(), upper.copy(), spans)
 
 
@@ -154,40 +159,58 @@ def coefficients(samples: Floats) -> Floats:
 
 @kernel
 def _sweep(factors: Factors, samples: Floats, result: Floats, registers: int) -> None:
-    source, target = as_rows(samples), as_rows(result)
-    for i in range(factors.sample.size):
-        row, sample = rows_from(target, i * registers), factors.sample[i]
-        for r in range(registers):
-            row[r] = source[max(sample, 0) * registers + r] * (1.0 if sample >= 0 else 0.0)
-        for j in range(factors.spans[i, 0], i):
-            _subtract(row, factors.lower[i, j], rows_from(target, j * registers), registers)
-    for i in range(factors.sample.size - 1, -1, -1):
-        row = rows_from(target, i * registers)
-        for j in range(i + 1, factors.spans[i, 1] + 1):
-            _subtract(row, factors.upper[i, j], rows_from(target, j * registers), registers)
-        for r in range(registers):
-            row[r] *= factors.upper[i, i]
+    source, target, (sample, lower, upper, spans) = as_rows(samples), as_rows(result), factors
+    for i in range(sample.size):
+        given = rows_from(source, max(sample[i], 0) * registers)
+        scale = 1.0 if sample[i] >= 0 else 0.0
+        _eliminate(target, i, given, scale, lower, (spans[i, 0], i), registers)
+    for i in range(sample.size - 1, -1, -1):
+        given = rows_from(target, i * registers)
+        _eliminate(target, i, given, upper[i, i], upper, (i + 1, spans[i, 1] + 1), registers)
 
 
 @inlined
-def _subtract(row: Rows, factor: float, other: Rows, registers: int) -> None:
-    for r in range(registers):
-        row[r] -= factor * other[r]
+def _eliminate(
+    rows: Rows, i: int, given: Rows, scale: float, matrix: Array, span: tuple, registers: int
+) -> None:
+    """Row i becomes `scale` times `given`, less Σ matrix[i, j] times row j, three at a time."""
+    row, (j, stop) = rows_from(rows, i * registers), span
+    while True:
+        (w0, row0), (w1, row1), (w2, row2) = (
+            _term(rows, given, matrix, i, j, stop, registers),
+            _term(rows, given, matrix, i, j + 1, stop, registers),
+            _term(rows, given, matrix, i, j + 2, stop, registers),
+        )
+        for r in range(registers):
+            row[r] = scale * given[r] - w0 * row0[r] - w1 * row1[r] - w2 * row2[r]
+        given, scale, j = row, 1.0, j + 3
+        if j >= stop:
+            return
+
+
+@inlined
+def _term(
+    rows: Rows, spare: Rows, matrix: Array, i: int, j: int, stop: int, registers: int
+) -> tuple[float, Rows]:
+    return (matrix[i, j], rows_from(rows, j * registers)) if j < stop else (0.0, spare)
 
 
 def evaluation_matrix(positions: Array, count: int) -> Banded:
     """Maps the coefficients for `count` samples to the spline's values at fractional indices."""
-    first = np.fmin(np.fmax(positions, 0), count - 2).astype(np.int64)  # In range even for NaN.
-    weights = np.empty((positions.size, TAPS))
-    _fill_basis(basis_table(), positions - first, weights)
-    return Banded(first, weights)
+    matrix = Banded(np.empty(positions.size, np.int64), np.empty((positions.size, TAPS)))
+    _fill_basis(basis_table(), positions, count, *matrix)
+    return matrix
 
 
 @kernel
-def _fill_basis(table: Array, offsets: Array, weights: Array) -> None:
+def _fill_basis(
+    table: Array, positions: Array, count: int, first: Integers, weights: Array
+) -> None:
     rows = as_rows(weights)
-    for i in range(offsets.size):
-        rows[i] = basis(as_rows(table), offsets[i])
+    for i in range(positions.size):
+        # In range even for NaN.
+        first[i] = int(min(positions[i], count - 2)) if positions[i] > 0 else 0
+        rows[i] = basis(as_rows(table), positions[i] - first[i])
 
 
 def interior_coefficients(samples: Array) -> Array:

@@ -23,20 +23,41 @@ def cubic_stencil(position: float, size: int) -> tuple[int, tuple[float, float, 
     return first, cubic_weights(position - first - 1)
 
 
+@inlined
+def evenly_spaced_at(values: Array, position: float) -> float:
+    """The local cubic at a fractional index."""
+    first, w = cubic_stencil(position, values.size)
+    y0, y1, y2, y3 = _four(values, first)
+    return w[0] * y0 + w[1] * y1 + w[2] * y2 + w[3] * y3
+
+
+@inlined
+def first_of_four(nodes: Array, x: float, last: int) -> int:
+    """The first of the four ascending nodes about x, given that for the last point."""
+    for _ in range(2):  # Points mostly ascend, and these steps need no branch.
+        last += (nodes[np.uint64(last + 2)] < x) & (last < nodes.size - 4)
+    if nodes[np.uint64(last + 1)] <= x <= nodes[np.uint64(last + 2)]:
+        return last
+    return min(max(_count_below(nodes, x, last + 2) - 2, 0), nodes.size - 4)
+
+
+@inlined
+def cubic_at(nodes: Array, values: Array, first: int, x: float) -> float:
+    """Through four nodes from `first`, in Newton's form."""
+    x0, x1, x2, x3 = _four(nodes, first)
+    y0, y1, y2, y3 = _four(values, first)
+    slope0, slope1, slope2 = (y1 - y0) / (x1 - x0), (y2 - y1) / (x2 - x1), (y3 - y2) / (x3 - x2)
+    bend0, bend1 = (slope1 - slope0) / (x2 - x0), (slope2 - slope1) / (x3 - x1)
+    bend = bend0 + (x - x2) * (bend1 - bend0) / (x3 - x0)
+    return y0 + (x - x0) * (slope0 + (x - x1) * bend)
+
+
 @kernel
 def _interpolate(nodes: Array, values: Array, points: Array) -> Array:
-    result = np.empty(points.size)
-    i = 0
+    result, first = np.empty(points.size), 0
     for p in range(points.size):
-        x = points[p]
-        if not nodes[i + 1] <= x <= nodes[i + 2]:
-            i = min(max(_count_below(nodes, x, i + 2) - 2, 0), nodes.size - 4)
-        x0, x1, x2, x3 = _four(nodes, i)
-        y0, y1, y2, y3 = _four(values, i)
-        slope0, slope1, slope2 = (y1 - y0) / (x1 - x0), (y2 - y1) / (x2 - x1), (y3 - y2) / (x3 - x2)
-        bend0, bend1 = (slope1 - slope0) / (x2 - x0), (slope2 - slope1) / (x3 - x1)
-        bend = bend0 + (x - x2) * (bend1 - bend0) / (x3 - x0)
-        result[p] = y0 + (x - x0) * (slope0 + (x - x1) * bend)
+        first = first_of_four(nodes, points[p], first)
+        result[p] = cubic_at(nodes, values, first, points[p])
     return result
 
 
@@ -65,9 +86,8 @@ def _count_below(nodes: Array, x: float, guess: int) -> int:
 
 def interpolate(nodes: Array, values: Array, points: Array | float) -> Array:
     """The cubic through the four nearest of some ascending nodes. It extrapolates at the ends."""
-    points = np.asarray(points, float)
-    flat = _interpolate(_plain(nodes), _plain(values), _plain(points.ravel()))
-    return flat.reshape(points.shape)
+    points = np.array(points, float, order="C")
+    return _interpolate(_plain(nodes), _plain(values), points.ravel()).reshape(points.shape)
 
 
 def _plain(array: Array) -> Array:
@@ -104,7 +124,14 @@ def node_count(density: Callable[[Array], Array], low: float, high: float) -> tu
 
 def fade(x: Array, start: float, end: float) -> Array:
     """1 up to `start` and 0 from `end`, joined with two continuous derivatives."""
-    return smooth_drop(np.minimum(np.maximum((x - start) / (end - start), 0.0), 1.0))
+    return _drop(((x - start) / (end - start)).ravel()).reshape(x.shape)
+
+
+@kernel
+def _drop(u: Array) -> Array:
+    for i in range(u.size):
+        u[i] = smooth_drop(min(max(u[i], 0.0), 1.0))
+    return u
 
 
 @inlined

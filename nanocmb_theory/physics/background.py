@@ -17,8 +17,9 @@ from nanocmb_theory.components import Component
 from nanocmb_theory.components.component import COLD, RADIATION, ROLES, WARM
 from nanocmb_theory.constants import C_KM_S, DENSITY_UNIT
 from nanocmb_theory.errors import DomainError, InputError
+from nanocmb_theory.numerics.bounds import greatest, least
 from nanocmb_theory.numerics.jit import Array, inlined, kernel
-from nanocmb_theory.numerics.tables import cubic_stencil, cumulative, interpolate
+from nanocmb_theory.numerics.tables import cumulative, evenly_spaced_at, interpolate
 from nanocmb_theory.parameters import Cosmology
 
 # In a closed space, as a fraction of the way to the antipode. Further on, the sky is magnified so
@@ -29,17 +30,22 @@ NUCLEOSYNTHESIS_A = 1e-9
 
 
 @inlined
+def _u_of(a: float) -> float:
+    return 1 - math.sqrt(max(1 - math.sqrt(math.sqrt(a)), 0.0))
+
+
+@inlined
 def value_at(table: Array, a: float) -> float:
     """`Grid.at`, for one number."""
-    u = 1 - math.sqrt(max(1 - math.sqrt(math.sqrt(a)), 0.0))
-    i, w = cubic_stencil(u * (table.size - 1), table.size)
-    return w[0] * table[i] + w[1] * table[i + 1] + w[2] * table[i + 2] + w[3] * table[i + 3]
+    return evenly_spaced_at(table, _u_of(a) * (table.size - 1))
 
 
 @kernel
 def _replace_by_values(table: Array, points: Array) -> None:
+    for i in range(points.size):  # This loop runs on whole registers.
+        points[i] = _u_of(points[i])
     for i in range(points.size):
-        points[i] = value_at(table, points[i])
+        points[i] = evenly_spaced_at(table, points[i] * (table.size - 1))
 
 
 class Grid(NamedTuple):
@@ -49,7 +55,7 @@ class Grid(NamedTuple):
     negative dark energy can bring the expansion almost to a halt.
     """
 
-    u: Array
+    root: Array  # a^(1/4)
     a: Array
     da: Array  # per node
 
@@ -70,15 +76,19 @@ class Grid(NamedTuple):
 def grid_of(nodes: int) -> Grid:
     u, step = np.linspace(0, 1, nodes, retstep=True)
     root = u * (2 - u)
-    return Grid(u, np.maximum(root**4, SMALLEST_A), 8 * root**3 * (1 - u) * step)
+    return Grid(root, np.maximum(root**4, SMALLEST_A), 8 * root**3 * (1 - u) * step)
 
 
 def scale_factor(z: ArrayLike) -> Array:
     """a at redshifts that a user gives."""
     redshift = np.asarray(z, float)
-    if not np.all((redshift >= 0) & (redshift < math.inf)):
+    if not (least(redshift) >= 0 and greatest(redshift) < math.inf):
         raise InputError(f"Redshifts must be finite and not negative, not {redshift}.")
     return 1 / (1 + redshift)
+
+
+def _total(densities: Array, chosen: list[bool]) -> Array:
+    return np.dot(np.array(chosen, float), densities)
 
 
 @dataclass(frozen=True)
@@ -97,7 +107,7 @@ class Contents:
     @functools.cached_property
     def fixed(self) -> Array:
         """ρa⁴ of all but the species that closes the budget."""
-        return np.delete(self.densities, self.closing, axis=0).sum(axis=0)
+        return _total(self.densities, [not part.closes_budget for part in self.components])
 
 
 @dataclass(frozen=True)
@@ -152,12 +162,12 @@ class Background:
 
     def density_table(self, *roles: str) -> Array:
         """ρa⁴ on the grid, of the species with any of these roles."""
-        return self.densities[[part.role in roles for part in self.components]].sum(axis=0)
+        return _total(self.densities, [part.role in roles for part in self.components])
 
     def density_besides(self, kind: type, a: Array) -> Array:
         """ρa⁴ of all the other species."""
-        others = self.densities[[type(part) is not kind for part in self.components]]
-        return self.contents.grid.at(others.sum(axis=0), a)
+        others = _total(self.densities, [type(part) is not kind for part in self.components])
+        return self.contents.grid.at(others, a)
 
     def omega_h2(self, *roles: str) -> float:
         """Today, of the species with any of these roles."""
@@ -203,7 +213,7 @@ class Background:
 
     def check(self) -> None:
         """Reject a universe that never had a big bang, or that light has gone round."""
-        if not self.friedmann.min() > 0:
+        if not least(self.friedmann) > 0:
             raise DomainError(f"H² is negative in the past for H0 = {self.H0:g}: no big bang.")
         if self.curvature * self.tau0**2 > (FARTHEST_HORIZON * math.pi) ** 2:
             omk = self.contents.cosmology.omk
@@ -224,20 +234,21 @@ class Background:
     def expansion_rate(self, a: Array) -> Array:
         """da/dτ = a²H."""
         squared = self.contents.grid.at(self.friedmann, a)
-        return np.sqrt(np.maximum(squared, self.friedmann.min() / 2))
+        return np.sqrt(np.maximum(squared, least(self.friedmann) / 2))
 
     def time_at(self, a: Array | float) -> Array:
         """τ(a)."""
         return a * self.contents.grid.at(self._time_over_a, a)
 
     @functools.cached_property
-    def _root_times(self) -> Array:
-        grid = self.contents.grid
-        return np.sqrt(np.sqrt(self._time_over_a)) * grid.u * (2 - grid.u)
+    def _against_root_time(self) -> tuple[Array, Array]:
+        """τ^(1/4), and a/τ."""
+        root_times = np.sqrt(np.sqrt(self._time_over_a)) * self.contents.grid.root
+        return root_times, 1 / self._time_over_a
 
     def a_over_time(self, tau: Array) -> Array:
         """a/τ, which is finite at τ = 0."""
-        return interpolate(self._root_times, 1 / self._time_over_a, np.sqrt(np.sqrt(tau)))
+        return interpolate(*self._against_root_time, np.sqrt(np.sqrt(tau)))
 
     def sound_horizon_at(self, a: Array | float, baryon_loading: float | None = None) -> Array:
         """The comoving sound horizon (Moss, equation 5), with the true R/a unless one is given."""
@@ -251,8 +262,7 @@ class Background:
 
     def transverse(self, chi: Array) -> Array:
         """The comoving angular diameter distance at comoving distance χ."""
-        scale = math.sqrt(abs(self.curvature))
-        if self.curvature == 0:
+        if not (scale := math.sqrt(abs(self.curvature))):
             return chi
         if self.curvature > 0:
             return np.sin(scale * chi) / scale

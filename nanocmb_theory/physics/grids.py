@@ -13,11 +13,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from nanocmb_theory.numerics import splines
-from nanocmb_theory.numerics.jit import Array
-from nanocmb_theory.numerics.lanes import aligned_zeros, padded
+from nanocmb_theory.numerics.bounds import least
+from nanocmb_theory.numerics.jit import Array, Floats, kernel
+from nanocmb_theory.numerics.lanes import aligned_empty, padded
 from nanocmb_theory.numerics.multipoles import Multipoles
 from nanocmb_theory.numerics.splines import Banded
-from nanocmb_theory.numerics.tables import fade, interpolate, node_count
+from nanocmb_theory.numerics.tables import cubic_at, fade, first_of_four, interpolate, node_count
 from nanocmb_theory.physics.perturbations.plan import reionization_window
 from nanocmb_theory.physics.thermal import Thermal
 from nanocmb_theory.precision import Precision
@@ -101,7 +102,8 @@ def widest_gap(k_map: WavenumberMap, x_max: float) -> float:
 class SourceWavenumbers:
     """The coarse grid, on which modes are evolved."""
 
-    k: Array  # 1/Mpc, a whole number of groups
+    k: Array  # 1/Mpc. The last is repeated, to make a whole number of groups.
+    count: int  # without the repeats
     k_map: WavenumberMap
     tau_star: float
     lowest2: float
@@ -109,16 +111,38 @@ class SourceWavenumbers:
     @classmethod
     def reaching(cls, kmax: float, k_map: WavenumberMap, thermal: Thermal) -> "SourceWavenumbers":
         lowest2 = lowest_wavenumber2(thermal.background.curvature)
-        count = padded(int(np.searchsorted(k_map.nodes, kmax * thermal.tau_star)) + 1)
-        k = aligned_zeros(count)
-        k[:] = np.sqrt((k_map.nodes[:count] / thermal.tau_star) ** 2 + lowest2)
-        return cls(k, k_map, thermal.tau_star, lowest2)
+        count = int(k_map.nodes.searchsorted(kmax * thermal.tau_star)) + 1
+        k = aligned_empty(padded(count))
+        k[:count] = np.sqrt((k_map.nodes[:count] / thermal.tau_star) ** 2 + lowest2)
+        k[count:] = k[count - 1]
+        return cls(k, count, k_map, thermal.tau_star, lowest2)
+
+    def up_to(self, kmax: float) -> "SourceWavenumbers":
+        """The fewest groups that reach `kmax`."""
+        k = self.k[: padded(int(self.k.searchsorted(kmax)) + 1)]
+        return SourceWavenumbers(k, min(self.count, k.size), self.k_map, self.tau_star, self.lowest2)
+
+    def coefficients(self, samples: Floats) -> Floats:
+        """Of the spline through `samples[k, ...]`."""
+        return splines.coefficients(samples[: self.count])
 
     def evaluation(self, k: Array) -> Banded:
-        """Takes a spline's coefficients to its values at k. The last value holds beyond."""
-        y = self.tau_star * np.sqrt(np.maximum(k * k - self.lowest2, 0))
-        y = np.clip(y, self.k_map.nodes[0], self.k_map.nodes[self.k.size - 1])
-        return splines.evaluation_matrix(self.k_map.position(y), self.k.size)
+        """Takes those to the spline's values at k. The last value holds beyond."""
+        k_map, wanted = self.k_map, np.array(k, float)
+        ends = k_map.nodes.item(0), k_map.nodes.item(self.count - 1)
+        _replace_by_positions(wanted, self.lowest2, self.tau_star, ends, k_map.points, k_map.count)
+        return splines.evaluation_matrix(wanted, self.count)
+
+
+@kernel
+def _replace_by_positions(
+    k: Array, lowest2: float, tau_star: float, ends: tuple, points: Array, count: Array
+) -> None:
+    first = 0
+    for i in range(k.size):
+        y = min(max(tau_star * math.sqrt(max(k[i] * k[i] - lowest2, 0.0)), ends[0]), ends[1])
+        first = first_of_four(points, y, first)
+        k[i] = cubic_at(points, count, first, y)
 
 
 @dataclass(frozen=True)
@@ -132,22 +156,22 @@ class Times:
 
     def __post_init__(self) -> None:
         """Kernels turn these into rows of tables, unchecked."""
-        if not (np.all(np.diff(self.chi) < 0) and 0 < self.chi[-1] < self.chi[0] < math.inf):
+        if not (least(self.chi[:-1] - self.chi[1:]) > 0 and 0 < self.chi[-1] < self.chi[0] < math.inf):
             raise FloatingPointError("Times are out of order. This is a bug: please report it.")
 
 
 def source_times(thermal: Thermal, x_max: float, precision: Precision) -> Times:
     """Dense at last scattering, then wider and wider, with extra nodes for reionisation."""
-    tau_star, tau0, growth = thermal.tau_star, thermal.tau[-1], precision.step_growth
+    tau_star, tau0, growth = thermal.tau_star, thermal.tau.item(-1), precision.step_growth
     finest = precision.visibility_step * min(1, (DEFAULT_LMAX + precision.reach) / x_max)
     event = reionization_window(thermal, precision.steps_per_reionization)
     extra, plateau_end = event.width / float(event.step) / 2, PLATEAU_OVER_ONSET * event.centre
 
-    def early_count(t: Array) -> Array:
-        return np.arcsinh((t - 1) * growth / finest) / growth
+    def early_count(t: Array | float) -> Array:
+        return np.arcsinh((t - 1) * (growth / finest)) / growth
 
     def usual_density(tau: Array | float) -> Array:
-        early = np.hypot(finest * tau_star, growth * (tau - tau_star))
+        early = ((finest * tau_star) ** 2 + (growth * (tau - tau_star)) ** 2) ** 0.5
         return 1 / early + 1 / (precision.late_step * tau0)
 
     # A sudden reionisation adds a Doppler signal in waves as short as its width. Sources fade out
@@ -157,16 +181,18 @@ def source_times(thermal: Thermal, x_max: float, precision: Precision) -> Times:
     plateau = max(wanted - float(usual_density(event.centre)), 0.0)
 
     first = thermal.time_at_depth(FIRST_DEPTH)
-    tau = np.concatenate([[first], thermal.tau[thermal.tau > first * 1.001]])
+    tau = np.concatenate([[first], thermal.tau[thermal.tau.searchsorted(first * 1.001) :]])
     count = early_count(tau / tau_star) + tau / (precision.late_step * tau0)
     count += extra * np.arctan((tau - event.centre) / event.width)
     if plateau:
         count += plateau * tau * (1 + (tau / plateau_end) ** 8) ** (-1 / 8)
-    typical = np.ptp(early_count(np.array([TYPICAL_FIRST_TIME, TYPICAL_TAU0_OVER_TAU_STAR])))
+    typical = early_count(TYPICAL_TAU0_OVER_TAU_STAR) - early_count(TYPICAL_FIRST_TIME)
     nodes = round(typical + 1 / precision.late_step + extra * math.pi + plateau * plateau_end)
     spacing = (count[-1] - count[0]) / nodes
     tau = interpolate(count, tau, count[0] + spacing * (np.arange(nodes) + 0.5))
-    smooth = usual_density(tau) + plateau * (1 + (tau / plateau_end) ** 8) ** (-9 / 8)
+    smooth = usual_density(tau)
+    if plateau:
+        smooth += plateau * (1 + (tau / plateau_end) ** 8) ** (-9 / 8)
     bump = extra * event.width / (event.width**2 + (tau - event.centre) ** 2)
     coarse_spacing = np.minimum.accumulate((spacing / smooth)[::-1])[::-1].copy()
     return Times(tau, spacing / (smooth + bump), coarse_spacing, tau0 - tau)

@@ -1,7 +1,6 @@
 """Calling components' Python hooks, and blaming the right one for a mistake."""
 
 import contextlib
-import math
 import traceback
 from collections.abc import Iterator
 from typing import Any
@@ -10,6 +9,7 @@ import numpy as np
 
 from nanocmb_theory.components import Component
 from nanocmb_theory.errors import DomainError, InputError
+from nanocmb_theory.numerics.bounds import all_finite
 from nanocmb_theory.numerics.jit import Array
 from nanocmb_theory.numerics.references import PACKAGE
 
@@ -36,12 +36,14 @@ def blaming_hooks() -> Iterator[None]:
 
 def checked_values(name: str, answer: Any, a: Array) -> Array:
     """What a hook gave for the scale factors `a`, as an array like them."""
-    if not (type(answer) is np.ndarray and answer.shape == a.shape and answer.dtype == float):
+    if type(answer) is float:
+        answer = np.full(a.shape, answer)
+    elif not (type(answer) is np.ndarray and answer.shape == a.shape and answer.dtype == float):
         try:
             answer = np.zeros_like(a) + np.asarray(answer).astype(float, casting="safe").reshape(-1)
         except (TypeError, ValueError):
             raise InputError(f"{name} must return a number, or one for each a.") from None
-    if not math.isfinite(np.add.reduce(answer)):
+    if not all_finite(answer):
         raise DomainError(f"{name} is not finite at a = {a[~np.isfinite(answer)][:1]}.")
     return answer
 

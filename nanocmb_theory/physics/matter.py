@@ -9,9 +9,10 @@ import numpy as np
 from nanocmb_theory import catalogue
 from nanocmb_theory.components.component import COLD, ROLES, WARM
 from nanocmb_theory.errors import InputError
-from nanocmb_theory.numerics.jit import Array
+from nanocmb_theory.numerics.bounds import greatest, least
+from nanocmb_theory.numerics.jit import Array, inlined, kernel
 from nanocmb_theory.numerics.lanes import aligned_zeros, padded
-from nanocmb_theory.numerics.splines import coefficients, cubic_matrix
+from nanocmb_theory.numerics.splines import cubic_matrix
 from nanocmb_theory.physics.background import Background
 from nanocmb_theory.physics.grids import SourceWavenumbers, Times
 from nanocmb_theory.physics.nonlinear.variance import squared_top_hat
@@ -29,6 +30,7 @@ HIGHEST_REDSHIFT = 1100 * (1 + 1e-9)
 TURNOVER = 10.0
 
 
+@functools.lru_cache(maxsize=16)
 def variables_of(kinds: catalogue.Kinds) -> tuple[str, ...]:
     """The totals, "Weyl", which is k²Φ, and each contrast or velocity that a species puts out."""
     outputs = (name for kind in kinds for name in kind.output_names)
@@ -42,8 +44,34 @@ def check_request(variables: Iterable[str], z: Array, known: Collection[str] = V
     for variable in variables:
         if variable not in known:
             raise InputError(f"No power spectrum of {variable}. Use {', '.join(known)}.")
-    if not np.all((z >= 0) & (z <= HIGHEST_REDSHIFT)):
+    if not (least(z) >= 0 and greatest(z) <= HIGHEST_REDSHIFT):
         raise InputError(f"Redshifts of P(k) must be from 0 to {HIGHEST_REDSHIFT:g}, not {z}.")
+
+
+@inlined
+def _flattening(k: float, vanishes: bool, curvature: float, tau_star: float) -> float:
+    """Makes a variable that `vanishes` as k² at small k nearly constant, for interpolation."""
+    poisson = max(k * k - 3 * curvature, k * k / 2)
+    return (1 + (k * tau_star / TURNOVER) ** 2) / poisson if vanishes else 1.0
+
+
+@kernel
+def _flatten(values: Array, k: Array, shape: tuple, flat: Array) -> None:
+    """From [time, k] to [k, time]."""
+    for i in range(k.size):
+        factor = _flattening(k[i], *shape)
+        for j in range(len(values)):
+            flat[i, j] = factor * values[j, i]
+
+
+@kernel
+def _unflattened(flat: Array, k: Array, shape: tuple, times: int) -> Array:
+    values = np.empty((times, k.size))
+    for i in range(k.size):
+        factor = 1 / _flattening(k[i], *shape)
+        for j in range(times):
+            values[j, i] = factor * flat[i, j]
+    return values
 
 
 @dataclass(frozen=True)
@@ -64,13 +92,6 @@ class Matter:
             self.fields.fetch([*ROLES, *(v for v in self.variables if v not in TOTALS)])
         return self.fields[name]
 
-    def _flattening(self, variable: str, k: Array) -> Array:
-        """Makes a variable that goes as k² at small k nearly constant, for interpolation."""
-        if not self.adiabatic and variable != "Weyl":
-            return np.ones_like(k)
-        poisson = np.maximum(k * k - 3 * self.background.curvature, k * k / 2)
-        return (1 + (k * self.wavenumbers.tau_star / TURNOVER) ** 2) / poisson
-
     def _on_source_grid(self, variable: str, tau: Array) -> Array:
         """[time, k]. "Weyl" is k²Φ."""
         in_time, k = cubic_matrix(self.times.tau, tau), self.wavenumbers.k
@@ -87,13 +108,13 @@ class Matter:
 
     def at_times(self, variable: str, tau: Array, k: Array) -> Array:
         """[time, k]. Past the last mode, the value there holds."""
-        grid = self.wavenumbers
+        grid, wanted = self.wavenumbers, np.array(k, float)
+        vanishes = self.adiabatic or variable == "Weyl"
+        shape = vanishes, self.background.curvature, grid.tau_star
         values = aligned_zeros((grid.k.size, padded(tau.size)))
-        values[:, : tau.size] = (
-            self._on_source_grid(variable, tau) * self._flattening(variable, grid.k)
-        ).T
-        result = grid.evaluation(k) @ coefficients(values)
-        return np.divide(result[:, : tau.size].T, self._flattening(variable, k), order="C")
+        _flatten(self._on_source_grid(variable, tau), grid.k, shape, values)
+        flat = grid.evaluation(wanted) @ grid.coefficients(values)
+        return _unflattened(flat, wanted, shape, tau.size)
 
     def transfer(self, variable: str, z: Array, k: Array) -> Array:
         """One of VARIABLES as [z, k], with k in 1/Mpc."""
@@ -113,7 +134,7 @@ class MatterSum(Matter):
 
 def dimensional(primordial_power: Array, k: Array) -> Array:
     """P(k) in Mpc³ from the power per ln k."""
-    return 2 * np.pi**2 * primordial_power / k**3
+    return primordial_power * (2 * np.pi**2 / (k * k * k))
 
 
 @functools.lru_cache(maxsize=8)

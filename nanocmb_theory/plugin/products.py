@@ -73,7 +73,7 @@ class Requests:
         self.lmax = checked("lmax", max([self.lmax, *fields.values()]))
 
     def _add_matter(self, key: Any, value: Mapping[str, Any]) -> None:
-        matter.check_request((), value["z"])
+        matter.check_request((), np.asarray(value["z"], float))
         self.variables.update(key[-2:] if isinstance(key, tuple) else ())
         if unknown := [name for name in value if name not in MATTER_OPTIONS and value[name]]:
             raise InputError(f"{key[0]} does not support {', '.join(unknown)}. Units are Mpc.")

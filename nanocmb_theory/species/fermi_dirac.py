@@ -8,8 +8,11 @@ import math
 
 import numpy as np
 
-from nanocmb_theory.numerics.jit import Array
-from nanocmb_theory.numerics.tables import interpolate
+from nanocmb_theory.numerics.elementary import simd_log
+from nanocmb_theory.numerics.jit import Array, kernel
+from nanocmb_theory.numerics.tables import evenly_spaced_at
+
+LIGHTEST, HEAVIEST, MASSES = 1e-5, 1e9, 2000
 
 
 def _momentum_grid() -> tuple[Array, Array]:
@@ -19,24 +22,37 @@ def _momentum_grid() -> tuple[Array, Array]:
 
 
 @functools.cache
-def _gas_table() -> tuple[Array, Array, Array]:
+def _gas_tables() -> tuple[Array, Array]:
+    """ρ and p, even in the logarithm of the mass."""
     q, dq = _momentum_grid()
-    log_mass = np.linspace(math.log(1e-5), math.log(1e9), 2000)
-    energy = np.hypot(q, np.exp(log_mass)[:, None])
+    energy = np.hypot(q, np.geomspace(LIGHTEST, HEAVIEST, MASSES)[:, None])
     weights = 120 / (7 * math.pi**4) * q * q * dq / (np.exp(q) + 1)
-    return log_mass, (energy * weights).sum(axis=1), (q * q / energy * weights).sum(axis=1) / 3
+    return (energy * weights).sum(axis=1), (q * q / energy * weights).sum(axis=1) / 3
+
+
+@kernel
+def _replace_by_values(table: Array, masses: Array) -> None:
+    per_log = (MASSES - 1) / math.log(HEAVIEST / LIGHTEST)
+    for i in range(masses.size):
+        masses[i] = per_log * simd_log(max(masses[i] / LIGHTEST, 1.0))
+    for i in range(masses.size):
+        masses[i] = evenly_spaced_at(table, masses[i])
+
+
+def _look_up(table: Array, mass_times_a: Array) -> Array:
+    values = np.array(mass_times_a, float, order="C")
+    _replace_by_values(table, values.reshape(-1))
+    return values
 
 
 def density(mass_times_a: Array) -> Array:
     """ρ over the density that the same neutrinos would have if massless."""
-    log_mass, table, _ = _gas_table()
-    return interpolate(log_mass, table, np.log(np.maximum(mass_times_a, 1e-5)))
+    return _look_up(_gas_tables()[0], mass_times_a)
 
 
 def pressure(mass_times_a: Array) -> Array:
     """p in the units of `density`."""
-    log_mass, _, table = _gas_table()
-    return interpolate(log_mass, table, np.log(np.maximum(mass_times_a, 1e-5)))
+    return _look_up(_gas_tables()[1], mass_times_a)
 
 
 @functools.cache

@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nanocmb_theory.numerics import splines
 from nanocmb_theory.numerics.jit import Array, Array32, Integers, inlined
 from nanocmb_theory.numerics.lanes import WIDTH32, aligned_zeros, as_rows, choose, rows_from
 from nanocmb_theory.numerics.splines import TAPS
@@ -48,9 +47,9 @@ def fine_sources(
     first, weights = coarse.evaluation(fine.k)
     coarse_spacing = aligned_zeros(sources.shape[2], np.float32)
     coarse_spacing[: times.tau.size] = times.coarse_spacing
-    counts = np.searchsorted(times.coarse_spacing, FADE_END / fine.k)
+    counts = times.coarse_spacing.searchsorted(FADE_END / fine.k)
     return FineSources(
-        splines.coefficients(sources),
+        coarse.coefficients(sources),
         first,
         weights.astype(np.float32),
         fine.k,
@@ -58,7 +57,7 @@ def fine_sources(
         counts,
         times.chi,
         coarse_spacing,
-        int(np.searchsorted(fine.k, third_until)),
+        int(fine.k.searchsorted(third_until)),
     )
 
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from nanocmb_theory.components.records import Groups
 from nanocmb_theory.errors import DomainError, InputError
+from nanocmb_theory.numerics.bounds import least
 from nanocmb_theory.numerics.jit import Array
-from nanocmb_theory.numerics.lanes import WIDTH, aligned_zeros
+from nanocmb_theory.numerics.lanes import WIDTH, aligned_empty, aligned_zeros
 from nanocmb_theory.numerics.threads import run_all
 from nanocmb_theory.parameters import suggestion
 from nanocmb_theory.physics.compiling import compiled, constants_of
@@ -60,7 +61,7 @@ def evolve(
         Groups(lowest, highest, lowest < visible_k, visible_k),
     )
     start = np.minimum(start_times(highest, thermal, era.matter_rate, precision), times[0] / 2)
-    tau, clock = table.time_nodes(background.tau0, start.min(), precision)
+    tau, clock = table.time_nodes(background.tau0, least(start), precision)
     columns = table.common_columns(background, tau)
     a, conformal_hubble = columns[table.SCALE_FACTOR], columns[table.CONFORMAL_HUBBLE]
     with blaming_hooks():
@@ -73,7 +74,8 @@ def evolve(
     request = _request(system.fields, names, times)
     build = functools.partial(build_kernel, system.structure)
     evolve_groups = compiled(system.structure, system.equations, build)
-    result = aligned_zeros((len(names), times.size, k.size))
+    allocate = aligned_empty if wave_stops is None else aligned_zeros
+    result = allocate((len(names), times.size, k.size))
     order = np.arange(lowest.size)[::-1].copy()
     tasks = [
         functools.partial(evolve_groups, batch, k, plan, universe, request, result)

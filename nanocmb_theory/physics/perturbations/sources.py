@@ -18,7 +18,7 @@ from nanocmb_theory.numerics.lanes import (
     WIDTH32,
     Lanes,
     Rows,
-    aligned_zeros,
+    aligned_empty,
     as_rows,
     choose,
     lane,
@@ -73,8 +73,8 @@ def _assemble(
 ) -> None:
     monopole, doppler, quadrupole, weyl = fields
     transparency, visibility, lens, late, per_reach, radius, cot = by_time
-    groups, last = k.size // WIDTH, visibility.size - 1
-    for group in range(groups):
+    groups, last = weyl.shape[1] // WIDTH, visibility.size - 1
+    for group in range(k.size // WIDTH):
         wavenumber, potential = as_rows(k)[group], rows_from(as_rows(weyl), group)
         per_k = 1 / wavenumber
         for j in range(visibility.size):
@@ -98,11 +98,12 @@ def _assemble(
 def scalar_sources(
     fields: Fields, k: Array, times: Times, thermal: Thermal, precision: Precision
 ) -> Array32:
-    """[k, channel, time], from the evolved FIELDS."""
+    """[k, channel, time], from the evolved FIELDS, of whose modes `k` are the first."""
     transparency = thermal.transparency_at(times.tau)
     # An odd number of registers spreads the modes over the cache.
     width = WIDTH32 * (padded(times.tau.size, WIDTH32) // WIDTH32 | 1)
-    sources = aligned_zeros((k.size, CHANNELS, width), np.float32)
+    sources = aligned_empty((k.size, CHANNELS, width), np.float32)
+    sources[:, :, times.tau.size :] = 0
     late = 1 - fade(times.tau / thermal.tau_star, *LATE_TIMES)
     lateness = np.maximum(times.tau / (precision.rescattering_time * thermal.tau_reionization), 1)
     per_reach = thermal.tau_star / precision.reionization_reach * lateness
