@@ -173,7 +173,7 @@ class Cosmology:
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or name in ("given", "values", "kinds") or name not in self.values:
             raise AttributeError(f"The cosmology has no {name}.")
-        return self.values[name]
+        return vars(self).setdefault(name, self.values[name])  # The next look is quicker.
 
     @property
     def inputs(self) -> dict[str, Any]:

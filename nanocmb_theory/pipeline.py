@@ -151,7 +151,7 @@ class Pipeline:
 
     def _recombine(self, background: Background) -> Recombination:
         with blaming_hooks():
-            effects = background.informed()
+            effects = background.thermal_effects
             return recombine(self.cosmology, background, self.settings.accuracy, effects)
 
     @cached_property

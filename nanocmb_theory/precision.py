@@ -49,7 +49,7 @@ class Precision:
     streaming_lmax: int = _scaled(10, 1, survey=26)  # neutrinos, and all else that streams freely
     tensor_lmax: int = _scaled(26, 1)
     reduced_lmax: int = _scaled(6, 1)  # massive neutrinos in the reduced system
-    slow_mass: float = _scaled(20.0, 1)  # a m / T_ν from which the full one has as few
+    slow_mass: float = _scaled(10.0, 1)  # a m / T_ν from which the full one has as few
     momenta: int = _scaled(3, 0.7)  # for each massive neutrino
     spare_multipoles: float = _scaled(7.0, 1)  # multipoles kept beyond ℓ = kτ
 
@@ -101,6 +101,14 @@ class Precision:
     lensing_phase: float = _scaled(50.0, 0.5)  # ...plus this over ℓ
     limber_nodes: int = _scaled(64, 1)
     nonlinear_redshifts: int = _scaled(10, 1)
+
+    @functools.cached_property
+    def _hash(self) -> int:
+        return hash(dataclasses.astuple(self))
+
+    def __hash__(self) -> int:
+        """Every memoised grid asks for it."""
+        return self._hash
 
 
 @functools.lru_cache(maxsize=16)

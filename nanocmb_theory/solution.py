@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from nanocmb_theory.copies import detached
 from nanocmb_theory.derived import derive
 from nanocmb_theory.errors import InputError
+from nanocmb_theory.numerics.bounds import all_finite
 from nanocmb_theory.numerics.jit import Array
 from nanocmb_theory.numerics.lanes import aligned_zeros, padded
 from nanocmb_theory.parameters import SETTING_LIMITS, Primordial, checked, parse
@@ -258,13 +259,15 @@ class Solution:
         self._check_resolved("primordial_power", slow.transfers, slow.settings.lmax)
         share = exact_lensing_share(slow.transfers.k, slow.times.coarse_spacing[-1])
         boost, coarse = self._lensing_boost(), slow.limber.k
-        share *= np.interp(slow.transfers.k, coarse, potential.least_boost(boost, coarse.size))
+        least_boost = potential.least_boost(boost, coarse.size)
+        share = share[share > 0]
+        share *= np.interp(slow.transfers.k[: share.size], coarse, least_boost)
         projected = _added(
             spectra.projected_spectra(stages.transfers, power, share, slow.cross_spectra)
             for stages, power in self._starts(slow.transfers.k)
         )
         limber = _added(
-            potential.limber_spectra(_limber_as_set(stages), power, boost)
+            potential.limber_spectra(_limber_as_set(stages), power, boost, least_boost)
             for stages, power in self._starts(coarse)
         )
         result = spectra.scalar_spectra(projected, limber, self._microkelvin, spectrum.Alens)
@@ -314,12 +317,13 @@ def _added(parts: Iterable[dict[str, Array]]) -> dict[str, Array]:
 
 
 def _checked(result: Spectra) -> Spectra:
-    _finite(np.array([np.add.reduce(values) for values in vars(result).values()]))
+    for values in vars(result).values():
+        _finite(values)
     return resolution.physical(result)
 
 
 def _finite(values: Array) -> Array:
     """Every allowed input should give finite results, so anything else is our fault."""
-    if not np.isfinite(values).all():
+    if not all_finite(values):
         raise FloatingPointError("A result is not finite. This is a bug: please report the input.")
     return values

@@ -11,7 +11,6 @@ from cobaya.typing import empty_dict
 
 from nanocmb_theory import derived
 from nanocmb_theory.errors import InputError
-from nanocmb_theory.numerics.threads import default_threads
 from nanocmb_theory.parameters import Cosmology, Primordial
 from nanocmb_theory.plugin import blas, camb_data, cobaya_hooks, products
 from nanocmb_theory.plugin.external_power import external_spectra
@@ -157,8 +156,7 @@ class NanoCMB(BoltzmannBase):
         for warning in [*review.warnings, *self._job.requests.warnings()]:
             self._say_once(self.mpi_warning, warning)
         self._lift_blas_limit()
-        threads = self._job.settings.threads or default_threads()
-        self._lift_blas_limit = blas.limit_threads(self, threads)
+        self._lift_blas_limit = blas.limit_threads(self, self._job.threads)
 
     def _say_once(self, say: Callable[..., None], message: str) -> None:
         """Cobaya sets the theory up again whenever requirements are added."""

@@ -11,7 +11,7 @@ from scipy.ndimage import maximum_filter1d
 from nanocmb_theory.components.parameter import Parameter
 from nanocmb_theory.components.records import Groups, Metric, Now, Seed, Stage, Window
 from nanocmb_theory.components.streaming import copy_padded
-from nanocmb_theory.components.thermal_effects import ThermalEffect
+from nanocmb_theory.components.thermal_effects import ThermalEffect, affects_gas
 from nanocmb_theory.constants import DENSITY_UNIT, NEUTRINO_TO_PHOTON, photon_density
 from nanocmb_theory.numerics.jit import Array
 from nanocmb_theory.numerics.lanes import Rows
@@ -59,6 +59,7 @@ class Component(ThermalEffect):
 
     # What is found out about a class of ours is kept. A user's may be edited at any time.
     is_shipped: ClassVar[bool] = True
+    may_affect_gas: ClassVar[bool] = False
     _parameters: ClassVar[dict[str, Parameter]] = {}
 
     # The solver sets these as it goes.
@@ -70,6 +71,7 @@ class Component(ThermalEffect):
 
     def __init_subclass__(cls) -> None:
         cls.is_shipped = cls.__module__.startswith(PACKAGE)
+        cls.may_affect_gas = affects_gas(cls) or not cls.is_shipped
         cls._parameters = cls._find_parameters()
         if "reduction" not in vars(cls) and any(hook in vars(cls) for hook in SCALAR_EQUATIONS):
             cls.reduction = None

@@ -50,9 +50,18 @@ class ThermalEffect:
         return None
 
 
+def _has(kind: type, hook: str) -> bool:
+    return getattr(kind, hook) is not getattr(ThermalEffect, hook)
+
+
+def affects_gas(kind: type) -> bool:
+    hooks = "atomic_scales", "energy_injection", "ionization_change", "gas_scattering"
+    return any(_has(kind, hook) for hook in hooks)
+
+
 def _answers(effects: Sequence[ThermalEffect], hook: str, a: Array) -> list[tuple[str, Any]]:
     """Each answer that is not None, after the name to blame for it."""
-    able = (e for e in effects if getattr(type(e), hook) is not getattr(ThermalEffect, hook))
+    able = (e for e in effects if _has(type(e), hook))
     asked = ((f"{type(e).__name__}.{hook}", getattr(e, hook)(a.copy())) for e in able)
     return [(name, answer) for name, answer in asked if answer is not None]
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import BSpline, make_interp_spline
 
-from nanocmb_theory.numerics.jit import Array, Integers, kernel
-from nanocmb_theory.numerics.lanes import WIDTH, aligned_zeros, as_rows, lane
+from nanocmb_theory.numerics.jit import Array, Integers, inlined, kernel
+from nanocmb_theory.numerics.lanes import WIDTH, aligned_zeros, as_rows, filled, lane
 from nanocmb_theory.numerics.splines import DEGREE, REACH, TAPS, Banded
 
 
@@ -40,8 +40,8 @@ class Multipoles:
         return result
 
     def gathered(self, every: Array) -> Array:
-        """From [ℓ, lane] to [node, lane]: the weights with which a smooth function's sum over
-        the nodes is its sum over every ℓ from 2."""
+        """From four spectra as [spectrum, ℓ] to [node, lane]: the weights with which a smooth
+        function's sum over the nodes is its sum over every ℓ from 2."""
         coefficients, result = aligned_zeros((2, self.ell.size, WIDTH))
         _gather(self.from_spline, self.to_spline, every, coefficients, result)
         return result
@@ -59,13 +59,27 @@ def _evaluate(matrix: Banded, coefficients: Array, result: Array) -> None:
                 result[spectrum, np.uint64(i + 2)] = lane(value, spectrum)
 
 
+@inlined
+def _gather_run(matrix: Banded, every: Array, i: int, coefficients: Array) -> int:
+    """Add the ℓ between two knots, with the taps as lanes. Returns the row after them."""
+    weights, first = as_rows(matrix.weights), matrix.first[i]
+    sum0 = sum1 = sum2 = sum3 = filled(weights[0], 0.0)
+    while i + 2 < every.shape[1] and matrix.first[np.uint64(i)] == first:
+        ell, taps = np.uint64(i + 2), weights[i]
+        sum0, sum1 = sum0 + every[0, ell] * taps, sum1 + every[1, ell] * taps
+        sum2, sum3 = sum2 + every[2, ell] * taps, sum3 + every[3, ell] * taps
+        i += 1
+    for spectrum, total in enumerate((sum0, sum1, sum2, sum3)):
+        for tap in range(TAPS):
+            coefficients[np.uint64(first + tap), spectrum] += lane(total, tap)
+    return i
+
+
 @kernel
 def _gather(outer: Banded, inner: Banded, every: Array, coefficients: Array, result: Array) -> None:
-    source, between, target = as_rows(every), as_rows(coefficients), as_rows(result)
-    for i in range(len(every) - 2):
-        value, first = source[i + 2], outer.first[i]
-        for tap in range(TAPS):
-            between[first + tap] += outer.weights[i, tap] * value
+    between, target, row = as_rows(coefficients), as_rows(result), 0
+    while row + 2 < every.shape[1]:
+        row = _gather_run(outer, every, row, coefficients)
     for i in range(len(coefficients)):
         value, first = between[i], inner.first[i]
         for j in range(inner.weights.shape[1]):

@@ -138,10 +138,15 @@ class Background:
         return copies
 
     @property
+    def thermal_effects(self) -> list[Component]:
+        """The components, informed, or none if none does anything to the gas."""
+        return self.informed() if any(part.may_affect_gas for part in self.components) else []
+
+    @property
     def h2(self) -> float:
         return (self.H0 / 100) ** 2
 
-    @property
+    @functools.cached_property
     def curvature(self) -> float:
         """K in 1/Mpc², positive if space is closed."""
         return -self.contents.cosmology.omk * (self.H0 / C_KM_S) ** 2

@@ -52,7 +52,7 @@ def helium_mass_fraction(background: Background) -> float:
     cosmology = background.contents.cosmology
     if cosmology.YHe:
         return cosmology.YHe
-    scales = atomic_scales(background.informed(), np.array([NUCLEOSYNTHESIS]))
+    scales = atomic_scales(background.thermal_effects, np.array([NUCLEOSYNTHESIS]))
     alpha = 1.0 if scales is None else float(scales[1, 0])
     return alpha * predicted_helium(cosmology, _neff(background))
 

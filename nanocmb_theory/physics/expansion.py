@@ -42,8 +42,9 @@ def solve_background(
     densities = np.zeros((len(components), grid.a.size))
     for row, part in zip(densities, components, strict=True):
         if part not in evolving:
-            row[:] = tabulated(part, "density", grid.a) * (grid.a * grid.a) ** 2
+            row[:] = tabulated(part, "density", grid.a)
             _settle_role(part)
+    densities *= (grid.a * grid.a) ** 2
     background = Background(Contents(cosmology, components, grid, densities), cosmology.H0)
     if not densities[background.contents.closing, -1]:
         closer = components[background.contents.closing]
@@ -87,10 +88,11 @@ def _converge(
     last_scattering: Callable[[Background], float],
 ) -> Background:
     """The ODEs depend on H0 and z* on the ODEs, both weakly, so taking turns settles them."""
-    cosmology, z_star = background.contents.cosmology, background.fitted_last_scattering()
+    cosmology = background.contents.cosmology
     limits = cosmology.theta_H0_range
     if not evolving and cosmology.thetastar is None:
-        return _checked(_with_angle(background, limits, z_star))
+        return _checked(_with_angle(background, limits, None))
+    z_star = background.fitted_last_scattering()
     for done in range(MOST_ROUNDS):
         before, last_z_star = background.friedmann, z_star
         for part in evolving:
@@ -106,7 +108,9 @@ def _converge(
     raise DomainError("The background does not settle: its species depend too much on each other.")
 
 
-def _with_angle(start: Background, h0_range: tuple[float, float], z_star: float) -> Background:
+def _with_angle(
+    start: Background, h0_range: tuple[float, float], z_star: float | None
+) -> Background:
     cosmology = start.contents.cosmology
     if cosmology.cosmomc_theta is not None:
         return match_angle(start, cosmology.cosmomc_theta, h0_range, None)

@@ -120,7 +120,9 @@ class SourceWavenumbers:
     def up_to(self, kmax: float) -> "SourceWavenumbers":
         """The fewest groups that reach `kmax`."""
         k = self.k[: padded(int(self.k.searchsorted(kmax)) + 1)]
-        return SourceWavenumbers(k, min(self.count, k.size), self.k_map, self.tau_star, self.lowest2)
+        return SourceWavenumbers(
+            k, min(self.count, k.size), self.k_map, self.tau_star, self.lowest2
+        )
 
     def coefficients(self, samples: Floats) -> Floats:
         """Of the spline through `samples[k, ...]`."""
@@ -156,7 +158,9 @@ class Times:
 
     def __post_init__(self) -> None:
         """Kernels turn these into rows of tables, unchecked."""
-        if not (least(self.chi[:-1] - self.chi[1:]) > 0 and 0 < self.chi[-1] < self.chi[0] < math.inf):
+        if not (
+            least(self.chi[:-1] - self.chi[1:]) > 0 and 0 < self.chi[-1] < self.chi[0] < math.inf
+        ):
             raise FloatingPointError("Times are out of order. This is a bug: please report it.")
 
 

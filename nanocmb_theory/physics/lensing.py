@@ -13,11 +13,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nanocmb_theory.errors import DomainError, InputError
+from nanocmb_theory.numerics.bounds import least
 from nanocmb_theory.numerics.jit import Array, inlined, kernel
 from nanocmb_theory.numerics.lanes import (
     WIDTH,
     Lanes,
     Rows,
+    aligned_empty,
     aligned_zeros,
     as_rows,
     filled,
@@ -73,19 +75,19 @@ def _deflections(d: Rows, stride: int, count: int, spectra: Array) -> tuple[Lane
 
 @inlined
 def _correlations(
-    d: Rows, ell: Array, count: int, spectra: Array, variance: Lanes, gl: Lanes, gl2: Lanes
+    d: Rows, table: LensingTable, count: int, spectra: Array, losses: Rows, moments: tuple
 ) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """Lensed less unlensed ξ, ξ_X, ξ_+ and ξ_-."""
+    """Lensed less unlensed ξ, ξ_X, ξ_+ and ξ_-, from the `moments` σ², C_gl and C_gl,2."""
+    (variance, gl, gl2), ell, n = moments, table.ell, table.ell.size
+    for i in range(count):  # In a loop of their own, these long chains of arithmetic overlap.
+        losses[i] = _decay_less_one(ell[i] * (ell[i] + 1) / 2 * variance)
     temperature = cross = plus = minus = filled(gl, 0.0)
-    n = ell.size
     for i in range(count):
         at, laplacian = rows_from(d, i), ell[i] * (ell[i] + 1)
         d00, d20, d22, d2m2 = at[D00 * n], at[D20 * n], at[D22 * n], at[D2M2 * n]
         d11, d1m1, d31, d3m1 = at[D11 * n], at[D1M1 * n], at[D31 * n], at[D3M1 * n]
-        # What lowering and raising a spin of 2 give, over what they give for a spin of 0.
-        down, up = math.sqrt(1 - 2 / laplacian), math.sqrt(1 - 6 / laplacian)
-        lost = _decay_less_one(laplacian / 2 * variance)
-        blur = 1 + lost
+        down, up = table.spin_ratios[i, 0], table.spin_ratios[i, 1]
+        lost, blur = losses[i], 1 + losses[i]
         first, along = laplacian / 4 * gl2 * blur, laplacian / 4 * gl * blur
         second = laplacian / 8 * gl2 * first
         same, spin = lost + 2 * (second - along), (variance + gl) * blur
@@ -113,14 +115,16 @@ def _correlations(
 
 
 @kernel
-def _lens(table: LensingTable, spectra: Array, mean_square: float, used: int, sums: Array) -> None:
+def _lens(
+    table: LensingTable, spectra: Array, mean_square: float, used: int, work: Array, sums: Array
+) -> None:
     """Add ∫ Δξ d^ℓ dΩ to `sums[function, ℓ, lane]`. The CMB ends after `used` multipoles."""
     size, out = table.ell.size, as_rows(sums)
     for group in range(table.counts.size):
         d = rows_from(as_rows(table.d), group * table.d.shape[1] * size)
         gl, gl2 = _deflections(d, size, table.counts[group], spectra)
         count = min(table.counts[group], used)
-        xi = _correlations(d, table.ell, count, spectra, mean_square - gl, gl, gl2)
+        xi = _correlations(d, table, count, spectra, as_rows(work), (mean_square - gl, gl, gl2))
         for pair in range(4):
             weighted = as_rows(table.weight)[group] * xi[pair]
             for i in range(count):
@@ -156,31 +160,31 @@ def _check_deflection(mean_square: float) -> None:
 
 def check_potential(pp: Array) -> None:
     """A potential so rough that its spline dips below zero comes of matter that has run away."""
-    if pp.min() < 0:
+    if least(pp) < 0:
         ell = np.arange(pp.size)
         _check_deflection((2 * ell + 1) * ell * (ell + 1.0) @ np.abs(pp) / (4 * math.pi))
 
 
 @kernel
-def _weigh(tt: Array, te: Array, ee: Array, pp: Array, every: Array) -> None:
-    for ell in range(2, pp.size):
-        measure = (2 * ell + 1) / (4 * math.pi)
-        every[ell, DEFLECTION] = measure * ell * (ell + 1) * pp[ell]
+def _weighed(tt: Array, te: Array, ee: Array, pp: Array) -> Array:
+    every = np.zeros((4, pp.size))
+    for ell in range(pp.size):
+        measure = (2.0 * ell + 1) / (4 * math.pi)
+        every[DEFLECTION, ell] = measure * ell * (ell + 1.0) * pp[ell]
         if ell < tt.size:
-            every[ell, TT], every[ell, TE] = measure * tt[ell], measure * te[ell]
-            every[ell, EE] = measure * ee[ell]
+            every[TT, ell], every[TE, ell] = measure * tt[ell], measure * te[ell]
+            every[EE, ell] = measure * ee[ell]
+    return every
 
 
 def lens(unlensed: Spectra, lmax: int, precision: Precision, boost: float) -> Spectra:
     """The lensed spectra to `lmax`, from scalar spectra that reach well beyond it."""
     multipoles, table = lensing_grid(lmax, unlensed.pp.size - 1, precision, boost)
-    every = aligned_zeros((unlensed.pp.size, WIDTH))
-    _weigh(unlensed.tt, unlensed.te, unlensed.ee, unlensed.pp, every)
-    spectra = multipoles.gathered(every)
+    spectra = multipoles.gathered(_weighed(unlensed.tt, unlensed.te, unlensed.ee, unlensed.pp))
     mean_square = float(spectra[:, DEFLECTION].sum())
     _check_deflection(mean_square)
     sums = aligned_zeros((4, table.ell.size, WIDTH))
-    used = int(np.searchsorted(table.ell, unlensed.tt.size)) + TAPS
-    _lens(table, spectra, mean_square, used, sums)
+    used = int(table.ell.searchsorted(unlensed.tt.size)) + TAPS
+    _lens(table, spectra, mean_square, used, aligned_empty(sums.shape[1:]), sums)
     tt, te, plus, minus = multipoles.splined(np.einsum("fli->fl", sums), lmax)
     return unlensed.up_to(lmax).plus(tt=tt, te=te, ee=(plus + minus) / 2, bb=(plus - minus) / 2)

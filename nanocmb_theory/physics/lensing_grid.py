@@ -37,6 +37,7 @@ LARGEST_BOOST = 6.0
 
 class LensingTable(NamedTuple):
     ell: Array
+    spin_ratios: Array  # [ℓ]: what lowering and raising a spin of 2 give, over that for spin 0
     weight: Array  # [angle]: for d cos θ
     counts: Integers  # for each group of angles, how many of `ell` reach it
     d: Array  # [group of angles, pair of PAIRS, ℓ, angle in the group], faded
@@ -75,4 +76,5 @@ def lensing_grid(
         faded = fading * wigner.wigner_d(m, n, ell, angles)
         d[:, index] = faded.reshape(ell.size, -1, WIDTH).transpose(1, 0, 2)
     counts = np.count_nonzero(fading[:, ::WIDTH], axis=0)
-    return multipoles, LensingTable(ell.astype(float), 2 * math.pi * weight, counts, d)
+    spin_ratios = np.sqrt(1 - np.array([2, 6]) / (ell * (ell + 1.0))[:, None])
+    return multipoles, LensingTable(ell.astype(float), spin_ratios, 2 * math.pi * weight, counts, d)

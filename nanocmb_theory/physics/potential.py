@@ -103,12 +103,17 @@ def least_boost(boost: Array | float, size: int) -> Array:
 
     It matters only where the non-linear model takes away most of the power of long waves.
     """
-    return np.minimum(np.min(boost, axis=0), 1) if np.ndim(boost) else np.ones(size)
+    return np.ones(size) if isinstance(boost, float) else np.minimum.reduce(boost, initial=1.0)
 
 
-def limber_spectra(limber: Limber, power: Array, boost: Array | float) -> dict[str, Array]:
-    """C_L^φφ and C_L^Tφ, less their exact part. `boost[time, k]` is P_nonlinear / P_linear."""
-    projected = limber.exact_share * least_boost(boost, limber.k.size)
+def limber_spectra(
+    limber: Limber, power: Array, boost: Array | float, least: Array
+) -> dict[str, Array]:
+    """C_L^φφ and C_L^Tφ, less their exact part.
+
+    `boost[time, k]` is P_nonlinear / P_linear, and `least` is its `least_boost`.
+    """
+    projected = limber.exact_share * least
     tables = {"pp": limber.auto * (power * (boost - projected))}
     if limber.cross is not None:
         tables["tp"] = limber.cross[0] * (power * (np.sqrt(boost) - limber.cross[1]))

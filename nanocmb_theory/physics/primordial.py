@@ -4,7 +4,9 @@ import numpy as np
 
 from nanocmb_theory.components.user_functions import tabulate
 from nanocmb_theory.errors import DomainError
-from nanocmb_theory.numerics.jit import Array
+from nanocmb_theory.numerics.bounds import greatest
+from nanocmb_theory.numerics.elementary import simd_exp, simd_log
+from nanocmb_theory.numerics.jit import Array, kernel
 from nanocmb_theory.parameters import Primordial
 
 # Linear theory ends at a primordial power of 1.
@@ -13,11 +15,21 @@ HIGHEST_POWER = 1.0
 
 def running_power(amplitude: float, slopes: tuple[float, float, float], ratio: Array) -> Array:
     """At `ratio` times the pivot. `slopes` are the first three derivatives of ln P by ln k."""
-    x = np.log(ratio)
-    exponent = x * (slopes[0] + x * (slopes[1] / 2 + x * slopes[2] / 6))
-    if exponent.max(initial=0.0) > -np.log(amplitude / HIGHEST_POWER):
+    power = _power_law(float(amplitude), *map(float, slopes), ratio.ravel()).reshape(ratio.shape)
+    if max(amplitude, greatest(power)) > HIGHEST_POWER:
         raise DomainError("The tilt and running make the primordial spectrum exceed 1.")
-    return amplitude * np.exp(exponent)
+    return power
+
+
+@kernel
+def _power_law(amplitude: float, tilt: float, run: float, runrun: float, ratio: Array) -> Array:
+    power = np.empty(ratio.size)
+    for i in range(ratio.size):
+        power[i] = simd_log(ratio[i])
+    for i in range(ratio.size):
+        x = power[i]
+        power[i] = amplitude * simd_exp(x * (tilt + x * (run / 2 + x * runrun / 6)))
+    return power
 
 
 def scalar_power(primordial: Primordial, k: Array) -> Array:

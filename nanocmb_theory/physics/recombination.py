@@ -12,6 +12,7 @@ from nanocmb_theory.components import thermal_effects
 from nanocmb_theory.components.thermal_effects import Scattering, ThermalEffect
 from nanocmb_theory.constants import BOLTZMANN, C_LIGHT, CRITICAL_DENSITY, MPC, PROTON_MASS
 from nanocmb_theory.errors import DomainError
+from nanocmb_theory.numerics.bounds import least
 from nanocmb_theory.numerics.jit import Array
 from nanocmb_theory.numerics.tables import cumulative, cumulative_from_end, interpolate, node_count
 from nanocmb_theory.parameters import Cosmology
@@ -93,7 +94,9 @@ class Recombination:
         depth = cumulative_from_end(rate * self.time_step)
         if not depth[0] > 1:
             raise DomainError("The universe was never opaque: there are too few baryons.")
-        return math.exp(-interpolate(-np.log(depth[:-1]), self.log_a[:-1], 0.0)) - 1
+        first = min(max(int((depth > 1).argmin()) - 2, 0), depth.size - 5)
+        near = slice(first, first + 4)
+        return math.exp(-interpolate(-np.log(depth[near]), self.log_a[near], 0.0)) - 1
 
     @functools.cached_property
     def z_star(self) -> float:
@@ -175,7 +178,7 @@ def _dark_gas(log_a: Array, history: History, collisions: Collisions, tcmb: floa
 
 
 def _check(history: History, a: Array, tcmb: float, heated: bool) -> None:
-    if not history.x_e.min() > 0:
+    if not least(history.x_e) > 0:
         z = 1 / a[np.argmin(history.x_e > 0)] - 1
         raise DomainError(f"Recombination is too abrupt to follow at z = {z:.4g}.")
     if heated:

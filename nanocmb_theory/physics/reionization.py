@@ -3,7 +3,6 @@
 Hydrogen and the first electron of helium ionise together; the second follows at z = 3.5.
 """
 
-import functools
 import math
 import warnings
 from dataclasses import dataclass
@@ -89,13 +88,12 @@ def reionize(cosmology: Cosmology, gas: Recombination, z: Array, time_step: Arra
     width, history = cosmology.deltazrei, cosmology.reionization_history
     weights = gas.opacity_per_electron(1 / (1 + z)) * (1 + z) ** 2 * time_step
     weights[-3:] *= [23 / 24, 7 / 6, 3 / 8]  # Gregory's end correction
-    from_helium = gas.helium_ratio * (weights @ _second_helium(z))
+    from_helium = gas.helium_ratio * weights.dot(_second_helium(z))
 
     def depth_of(fraction: Array) -> float:
         """Electrons left over from recombination do not count."""
-        return float((1 + gas.helium_ratio) * (weights @ fraction) + from_helium)
+        return float((1 + gas.helium_ratio) * weights.dot(fraction) + from_helium)
 
-    @functools.cache
     def depth(midpoint: float) -> float:
         return depth_of(_tanh_fraction(z, midpoint, width))
 
@@ -108,7 +106,8 @@ def reionize(cosmology: Cosmology, gas: Recombination, z: Array, time_step: Arra
         return Reionization(gas, cosmology.zrei, depth(cosmology.zrei), width)
     if cosmology.tau < LEAST_DEPTH:
         return Reionization(gas, 0.0, 0.0, width)
-    reachable = min(max(cosmology.tau, depth(0.0)), depth(HIGHEST_MIDPOINT))
+    ends = {end: depth(end) for end in (0.0, HIGHEST_MIDPOINT)}
+    reachable = min(max(cosmology.tau, ends[0.0]), ends[HIGHEST_MIDPOINT])
     if not abs(reachable - cosmology.tau) <= DEPTH_TOLERANCE:
         raise DomainError(
             f"No reionisation redshift up to {HIGHEST_MIDPOINT:g} gives tau = {cosmology.tau:g}."
@@ -116,7 +115,7 @@ def reionize(cosmology: Cosmology, gas: Recombination, z: Array, time_step: Arra
 
     def excess(trial: float) -> float:
         """Nearly linear in the midpoint, so that few trials are needed."""
-        return float(depth(trial) ** (2 / 3) - reachable ** (2 / 3))
+        return float((ends.get(trial) or depth(trial)) ** (2 / 3) - reachable ** (2 / 3))
 
     midpoint = brentq(excess, 0.0, HIGHEST_MIDPOINT, xtol=1e-8)
     return Reionization(gas, midpoint, reachable, width)

@@ -11,6 +11,7 @@ import numpy as np
 
 from nanocmb_theory.components.user_functions import tabulate
 from nanocmb_theory.errors import AccuracyWarning
+from nanocmb_theory.numerics.bounds import least
 from nanocmb_theory.numerics.jit import Array
 from nanocmb_theory.numerics.multipoles import Multipoles
 from nanocmb_theory.numerics.tables import interpolate
@@ -101,10 +102,12 @@ def physical(spectra: Spectra) -> Spectra:
     mended = {}
     for name in ("tt", "ee", "bb", "pp"):
         values = getattr(spectra, name)
-        if values.min() < 0:
+        if least(values) < 0:
             mended[name] = np.abs(values)
             plotted = values * (spectra.ell + 0.5) ** (4 if name == "pp" else 2)
             if plotted.min() < -NOISE_FLOOR * plotted.max():
                 _warn(f"{name.upper()} dips more sharply than the grids follow", "Raise accuracy")
-    bound = np.sqrt(np.abs(spectra.tt * spectra.ee))
-    return replace(spectra, te=np.minimum(np.maximum(spectra.te, -bound), bound), **mended)
+    if least(spectra.tt * spectra.ee - spectra.te * spectra.te) < 0:
+        bound = np.sqrt(np.abs(spectra.tt * spectra.ee))
+        mended["te"] = np.clip(spectra.te, -bound, bound)
+    return replace(spectra, **mended) if mended else spectra

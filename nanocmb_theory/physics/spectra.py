@@ -1,7 +1,7 @@
 """Angular power spectra from transfer functions (Moss, nanoCMB, section 6)."""
 
 import functools
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -28,14 +28,14 @@ class Spectra:
         return np.arange(self.tt.size)
 
     def up_to(self, lmax: int) -> "Spectra":
-        return Spectra(*(values[: lmax + 1].copy() for values in vars(self).values()))
+        return Spectra(*[values[: lmax + 1].copy() for values in vars(self).values()])
 
     def plus(self, **changes: Array) -> "Spectra":
         """A copy with arrays from ℓ = 0 added to the named spectra, as far as both reach."""
         sums = {name: getattr(self, name).copy() for name in changes}
         for name, change in changes.items():
             sums[name][: change.size] += change[: sums[name].size]
-        return replace(self, **sums)
+        return Spectra(**vars(self) | sums)
 
 
 @kernel
@@ -85,8 +85,8 @@ def at_every_multipole(multipoles: Multipoles, sampled: dict[str, Array]) -> dic
 def projected_spectra(
     transfers: Transfers, power: Array, exact_share: Array, cross_spectra: bool
 ) -> dict[str, Array]:
-    """Scalar spectra with no unit. φφ holds only its `exact_share` of each k."""
-    spin, long_waves = spin_factor(transfers.ell), (power * exact_share)[exact_share > 0]
+    """Scalar spectra with no unit. φφ holds only its `exact_share` of each of the first k."""
+    spin, long_waves = spin_factor(transfers.ell), power[: exact_share.size] * exact_share
     tt, ee, te = products(transfers, 0, 1, power)
     sampled = {"tt": tt, "ee": ee * spin**2, "te": te * spin}
     sampled["pp"] = products(transfers, 2, 2, long_waves)[0]

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nanocmb_theory.errors import DomainError
+from nanocmb_theory.numerics.bounds import least
 from nanocmb_theory.numerics.jit import Array
 from nanocmb_theory.numerics.tables import cumulative_from_end, interpolate
 from nanocmb_theory.parameters import Cosmology
@@ -39,9 +40,15 @@ class Thermal:
         """The conformal time of its midpoint, in Mpc."""
         return float(self.background.time_at(1 / (1 + self.reionization.midpoint)))
 
+    @functools.cached_property
+    def tau_before_reionization(self) -> float:
+        """The same, one width earlier."""
+        z = self.reionization.midpoint + self.reionization.width
+        return float(self.background.time_at(1 / (1 + z)))
+
     def transparency_at(self, tau: Array) -> Array:
         """exp(-optical depth)."""
-        return np.exp(-np.clip(interpolate(self.tau, self.depth, tau), 0, OPAQUE))
+        return np.exp(-np.minimum(np.maximum(interpolate(self.tau, self.depth, tau), 0), OPAQUE))
 
     def opacity_at(self, tau: Array) -> Array:
         a = tau * self.background.a_over_time(tau)
@@ -72,15 +79,20 @@ class Thermal:
         return self.opacity(z) * self.transparency_at(self.background.time_at(scale_factor(z)))
 
 
+@functools.lru_cache(maxsize=8)
+def _fractions(nodes: int) -> Array:
+    """τ/τ0, and its step."""
+    position, spacing = np.linspace(0, 1, nodes, retstep=True)
+    return np.array([np.maximum(position**2, 1e-16), 2 * position * spacing])
+
+
 def thermal_history(
     cosmology: Cosmology, background: Background, gas: Recombination, accuracy: float
 ) -> Thermal:
     """Add reionisation, and integrate the optical depth."""
-    position, spacing = np.linspace(0, 1, round(TABLE_SIZE * accuracy), retstep=True)
-    tau = background.tau0 * np.maximum(position**2, 1e-16)
-    time_step = 2 * background.tau0 * position * spacing
+    tau, time_step = background.tau0 * _fractions(round(TABLE_SIZE * accuracy))
     a = np.minimum(tau * background.a_over_time(tau), 1.0)
-    if not (a[0] > 0 and np.all(np.diff(a[:-1]) >= 0)):
+    if not (a[0] > 0 and least(a[1:-1] - a[:-2]) >= 0):
         raise DomainError("The expansion slows too abruptly to be followed: H0 is too low.")
     z = 1 / a - 1
     reionization = reionize(cosmology, gas, z, time_step)

@@ -1,12 +1,14 @@
 """What a run asks of the solver. The theory's slow and fast components share one of these."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from nanocmb_theory import derived
 from nanocmb_theory.errors import DomainError, InputError
+from nanocmb_theory.numerics.threads import default_threads
 from nanocmb_theory.physics import matter
 from nanocmb_theory.pipeline import Pipeline
 from nanocmb_theory.plugin.inputs import Inputs
@@ -53,6 +55,8 @@ class Job:
         }
         self.requests = Requests(products, sigma8, self.inputs.fixed.get("DoLensing", True))
         self.settings = self.inputs.settings(self.requests.lmax, self.requests.kmax)
+        self.threads = self.settings.threads or default_threads()
+        self.settings = replace(self.settings, threads=self.threads)
 
     def review(self, spellings: Iterable[str], constants: Mapping[str, Any]) -> Review:
         """Check the whole input, now that the parameters of both components are known."""

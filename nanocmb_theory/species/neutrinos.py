@@ -190,14 +190,14 @@ class MassiveNeutrinos(Neutrinos):
     def mass_over_momentum(self) -> Array:
         """Of each sampled momentum of each state."""
         momenta, _ = fermi_dirac.momentum_quadrature(self.precision.momenta)
-        return np.outer(self._masses, 1 / momenta).ravel()
+        return np.array([mass / q for mass in self._masses for q in momenta.tolist()])
 
     @functools.cached_property
     def weights(self) -> Array:
         """The 8πGρa⁴ that each of those momenta stands for, were it massless."""
         _, weights = fermi_dirac.momentum_quadrature(self.precision.momenta)
-        unit = DENSITY_UNIT * self.neutrino_density(np.ones(1))
-        return np.outer([state.share for state in self.states], unit * weights).ravel()
+        unit = DENSITY_UNIT * NEUTRINO_TO_PHOTON * photon_density(self.cosmology.TCMB)
+        return np.array([unit * state.share * w for state in self.states for w in weights.tolist()])
 
     def stages(self, groups: Groups) -> list[Stage]:
         split, count = self._split_times(groups.lowest), self.weights.size
@@ -321,9 +321,9 @@ def _moments(self: Any, y: Rows, now: Now) -> Stress:
     length = _length(self, self.rows)
     for i in range(self.weights.size):
         n, energy = rows_from(y, i * length), _energy(self, i, now)
-        weight = self.weights[i] / now.a**2
+        weight, speed = self.weights[i] / now.a**2, 1 / energy
         density += weight * energy * n[0]
-        pressure += weight / (3 * energy) * n[0]
+        pressure += weight * speed * (1 / 3) * n[0]
         flux += weight * n[1]
-        anisotropy += weight / energy * n[2]
+        anisotropy += weight * speed * n[2]
     return Stress(density, pressure, flux, anisotropy)

@@ -52,7 +52,7 @@ class Lattice(NamedTuple):
     sampled: Array32  # [channel, time]
     places: NDArray[np.uint32]  # [ROW or PIECE, time]: where each time falls...
     offsets: Array32  # ...and how far into that piece it is
-    weights: Array32  # [output, row less the first]
+    weights: Array32  # [output, row less the first], and then as much again for odd stretches
 
 
 @functools.cache
@@ -74,7 +74,7 @@ def make_lattice(sources: FineSources, spacing: float) -> Lattice:
         aligned_zeros((CHANNELS, times), np.float32),
         np.zeros((2, times), np.uint32),
         np.zeros(times, np.float32),
-        aligned_zeros((OUTPUTS, rows), np.float32),
+        aligned_zeros((2 * OUTPUTS, rows | WIDTH32), np.float32),
     )
 
 
@@ -109,7 +109,8 @@ def _spread_times(count: int, per_row: float, third: bool, lattice: Lattice) -> 
     for along in range(length):
         for stretch in range(STRETCHES):
             j = np.uint64(stretch * length + along)
-            row, offset = lattice.places[ROW, j], lattice.offsets[j]
+            row = lattice.places[ROW, j] + stretch % 2 * OUTPUTS * stride
+            offset = lattice.offsets[j]
             powers = rows_from(as_eights(lattice.parabolas), 2 * POWERS * lattice.places[PIECE, j])
             shape, slope = _parabola(powers, offset), _parabola(rows_from(powers, POWERS), offset)
             _add(weights, row, s[VALUE, j] * shape + s[SLOPE, j] * (per_row * slope))
@@ -127,13 +128,17 @@ def spread(sources: FineSources, index: int, lattice: Lattice) -> tuple[int, int
     sample(sources, index, lattice.sampled)
     first, rows = _locate(sources.chi, count, per_chi, lattice)
     weights, blocks = as_rows(lattice.weights), lattice.weights.shape[1] // WIDTH32
-    for block in range((rows + WIDTH32 - 1) // WIDTH32):
-        for output in range(OUTPUTS):
+    used = (rows + WIDTH32 - 1) // WIDTH32
+    for block in range(used):
+        for output in range(2 * OUTPUTS):
             weights[output * blocks + block] = 0.0
     if index < sources.third_count:
         _spread_times(count, np.float32(per_chi), True, lattice)
     else:
         _spread_times(count, np.float32(per_chi), False, lattice)
+    for block in range(used):
+        for output in range(OUTPUTS):
+            weights[output * blocks + block] += weights[(OUTPUTS + output) * blocks + block]
     return first, rows
 
 

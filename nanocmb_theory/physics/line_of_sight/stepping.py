@@ -30,7 +30,7 @@ from nanocmb_theory.numerics.lanes import (
     root,
     rows_from,
 )
-from nanocmb_theory.physics.line_of_sight.sampling import FineSources
+from nanocmb_theory.physics.line_of_sight.sampling import OUTPUTS, FineSources
 from nanocmb_theory.physics.line_of_sight.spreading import Lattice, make_lattice, spread, store
 
 # Three functions of Q, as polynomials: 2 cos √Q - 2, w / u, and u's spline coefficient over w.
@@ -151,7 +151,7 @@ def _tabulate_radius(
     for row in range(rows - 1, lowest - 1, -1):
         inverse = 1 / radius
         barrier[row] = (step * inverse) ** 2
-        for output in range(len(lattice.weights)):
+        for output in range(OUTPUTS):
             lattice.weights[output, np.uint64(row)] *= inverse
         radius, outer = (2 - bend) * radius - outer, radius
     return lowest

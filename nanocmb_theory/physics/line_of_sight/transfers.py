@@ -72,6 +72,7 @@ def _curved_projection(
         short = sources.beta.size
 
     def project(result: Array32, span: tuple[int, int]) -> None:
+        result[:, span[0] : span[1]] = 0
         recurrence.project(sources, ell, curvature, result, (span[0], min(span[1], short)))
         rest = max(span[0], short), span[1]
         stepping.project(sources, ell, laplacian, curvature, precision.bessel_step, result, rest)
@@ -99,9 +100,7 @@ def project(
     else:
         table = bessel_table(tuple(ell.tolist()), x_max, precision.bessel_step)
         part = functools.partial(flat.project, sources, table, laplacian)
-    result = (aligned_zeros if curvature else aligned_empty)(
-        (OUTPUTS, count, laplacian.size), np.float32
-    )
-    edges = np.linspace(0, count, 2 if threads == 1 else 4 * threads + 1).astype(int).tolist()
+    result, pieces = aligned_empty((OUTPUTS, count, laplacian.size), np.float32), 4 * threads - 3
+    edges = [count * piece // pieces for piece in range(pieces + 1)]
     run_all([functools.partial(part, result, span) for span in itertools.pairwise(edges)], threads)
     return result

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nanocmb_theory.errors import DomainError
+from nanocmb_theory.numerics.bounds import all_positive
 from nanocmb_theory.numerics.jit import Array
 
 
@@ -58,7 +59,7 @@ class HaloCosmology:
         curvature = 1 - self.omega_m - self.omega_de
         dark_energy = self.omega_de * self.dark_energy_history(a)[0]
         squared = (self.omega_m / a + curvature) / (a * a) + dark_energy
-        if not 0 < squared.min() <= squared.max() < np.inf:
+        if not all_positive(squared):
             raise DomainError("the non-linear model needs a universe that has always expanded")
         return squared
 

@@ -18,10 +18,17 @@ def no_wiggle_transfer(cosmology: HaloCosmology, k: Array) -> Array:
     sound_horizon = 44.5 * math.log(9.83 / ommh2) / math.sqrt(1 + 10 * cosmology.ombh2**0.75)
     alpha = 1 - 0.328 * math.log(431 * ommh2) * baryons + 0.38 * math.log(22.3 * ommh2) * baryons**2
     alpha = max(alpha, LEAST_SUPPRESSION)
-    shape = ommh2 * (alpha + (1 - alpha) / (1 + ((0.43 * sound_horizon * k) ** 2) ** 2))
-    q = k * (cosmology.tcmb / 2.7) ** 2 / shape
-    logarithm = np.log(2 * math.e + 1.8 * q)
-    return logarithm / (logarithm + (14.2 + 731 / (1 + 62.5 * q)) * q * q)
+    return _no_wiggles(k, alpha, 0.43 * sound_horizon, (cosmology.tcmb / 2.7) ** 2 / ommh2)
+
+
+@kernel
+def _no_wiggles(k: Array, alpha: float, damping_length: float, q_per_k: float) -> Array:
+    transfer = np.empty(k.size)
+    for i in range(k.size):
+        q = k[i] * q_per_k / (alpha + (1 - alpha) / (1 + ((damping_length * k[i]) ** 2) ** 2))
+        logarithm = simd_log(2 * math.e + 1.8 * q)
+        transfer[i] = logarithm / (logarithm + (14.2 + 731 / (1 + 62.5 * q)) * q * q)
+    return transfer
 
 
 def cold_power_ratio(cosmology: HaloCosmology, k: Array, growth: Array) -> Array:

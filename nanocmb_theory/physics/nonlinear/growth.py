@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nanocmb_theory.errors import DomainError
+from nanocmb_theory.numerics.bounds import all_positive
 from nanocmb_theory.numerics.jit import Array, kernel
 from nanocmb_theory.physics.nonlinear.cosmology import HaloCosmology
 from nanocmb_theory.physics.nonlinear.curves import Curves
@@ -42,7 +43,7 @@ def solve_growth(cosmology: HaloCosmology, accuracy: float) -> Growth:
     mobility = 1 / (a * a * np.sqrt(cosmology.hubble_squared(a)))
     lcdm_rate = (1 + (1 / omega_m - 1) * (a * a * a)) ** -GROWTH_INDEX  # Linder (2005)
     history = _integrate(a, mobility, lcdm_rate, omega_m, ln_a[1] - ln_a[0])
-    if not 0 < history.min() <= history.max() < np.inf:
+    if not all_positive(history):
         raise DomainError("the non-linear model found no growing mode")
     ln_growth, ln_accumulated, ln_lcdm = np.log(history[:3, None])
     rate, accumulation_rate = history[3:4], history[:1] / history[1]

@@ -8,6 +8,7 @@ import numpy as np
 from nanocmb_theory.numerics.elementary import simd_exp, simd_log
 from nanocmb_theory.numerics.jit import Array, kernel
 from nanocmb_theory.physics.nonlinear.cosmology import HaloCosmology
+from nanocmb_theory.physics.nonlinear.curves import Curves, look_up
 from nanocmb_theory.physics.nonlinear.eisenstein_hu import cold_power_ratio
 from nanocmb_theory.physics.nonlinear.feedback import Feedback, heated_haloes
 from nanocmb_theory.physics.nonlinear.growth import Growth, solve_growth
@@ -49,7 +50,7 @@ class HaloModel:
     def _displacement(self, power: Array) -> Array:
         """σ_v², the variance of the displacement along one axis, in Mpc²."""
         grid = self.template.grid
-        return power @ (grid.step / 3 / grid.k**2)
+        return power.dot(grid.step / 3 / (grid.k * grid.k))
 
     def _population(self, power: Array, threshold: Array, ns: float) -> Population:
         ln_sigma = ln_sigma_curves(top_hat, power * self.cold_ratio, self.accuracy)
@@ -156,21 +157,30 @@ def _blend(two_halo: Array, ln_one_halo: Array, factor: Array, transition: Array
     return result
 
 
-def _spherical_collapse(
-    cosmology: HaloCosmology, growth: Growth, ln_a: Array
-) -> tuple[Array, Array]:
+def _spherical_collapse(cosmology: HaloCosmology, growth: Growth, ln_a: Array) -> Array:
     """δ_c and Δ_v (Mead 2017, appendix A), with the neutrino terms of Mead et al. (2021)."""
-    lag = 1 - np.exp(growth.ln_growth.at(ln_a)[0] - ln_a)
-    accumulated_lag = 1 - np.exp(growth.ln_accumulated.at(ln_a)[0] - ln_a)
-    f1, f2, f3, f4 = COLLAPSE_FIT[:, :1] + COLLAPSE_FIT[:, 1:] @ [lag, lag**2, accumulated_lag]
-    log_matter = np.log10(cosmology.matter_fraction(np.exp(ln_a)))
-    neutrinos = cosmology.neutrino_fraction
+    matter, neutrinos = cosmology.matter_fraction(np.exp(ln_a)), cosmology.neutrino_fraction
+    return _fitted_collapse(growth.ln_growth, growth.ln_accumulated, ln_a, matter, neutrinos)
+
+
+@kernel
+def _fitted_collapse(
+    ln_growth: Curves, ln_accumulated: Curves, ln_a: Array, matter: Array, neutrinos: float
+) -> Array:
+    result, f, node = np.empty((2, ln_a.size)), np.empty(4), ln_growth.nodes.size - 2
     threshold = 0.15 * (12 * math.pi) ** (2 / 3) * (1 - 0.041 * neutrinos)
     overdensity = 18 * math.pi**2 * (1 + 0.763 * neutrinos)
-    return (
-        threshold * (1 + f1 * log_matter + f2),
-        overdensity * (1 + (f3 + f4 * log_matter) * log_matter),
-    )
+    for z in range(ln_a.size):
+        ln_g, _, node = look_up(ln_growth, 0, ln_a[z], node)
+        lag = 1 - math.exp(ln_g - ln_a[z])
+        accumulated_lag = 1 - math.exp(look_up(ln_accumulated, 0, ln_a[z], node)[0] - ln_a[z])
+        for i in range(4):
+            f[i] = COLLAPSE_FIT[i, 0] + COLLAPSE_FIT[i, 3] * accumulated_lag
+            f[i] += lag * (COLLAPSE_FIT[i, 1] + lag * COLLAPSE_FIT[i, 2])
+        log_matter = math.log10(matter[z])
+        result[0, z] = threshold * (1 + f[0] * log_matter + f[1])
+        result[1, z] = overdensity * (1 + (f[2] + f[3] * log_matter) * log_matter)
+    return result
 
 
 def _ln_dolag(growth: Growth, ln_a: Array) -> Array:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nanocmb_theory.errors import DomainError, InputError
+from nanocmb_theory.numerics.bounds import all_positive, greatest, least
 from nanocmb_theory.numerics.jit import Array
 from nanocmb_theory.physics.nonlinear.cosmology import HaloCosmology
 from nanocmb_theory.physics.nonlinear.feedback import DEFAULT_FEEDBACK, Feedback, warn_if_unused
@@ -64,7 +65,7 @@ def prepare(
     if model not in _PREPARERS:
         raise InputError(f"unknown non-linear model {model!r}: choose from {', '.join(MODELS)}")
     z = np.asarray(z, dtype=float)
-    if z.ndim != 1 or z.size == 0 or not 0 <= z.min() <= z.max() < np.inf:
+    if z.ndim != 1 or not 0 <= least(z) <= greatest(z) < np.inf:
         raise InputError("the non-linear models need a list of finite redshifts, none negative")
     if not power_law_beyond >= LEAST_KMAX:
         raise InputError(f"power_law_beyond must be at least {LEAST_KMAX}/Mpc")
@@ -87,6 +88,6 @@ def power_ratio(
     with np.errstate(all="ignore"):
         linear = np.array(linear_power, float, order="C")
         ratio = model.ratio(continued(model.template, linear, power_law_beyond), ns, feedback)
-    if not 0 < ratio.min() <= ratio.max() < np.inf:
+    if not all_positive(ratio):
         raise DomainError("the non-linear model has no finite result for this linear spectrum")
     return ratio

@@ -93,7 +93,7 @@ def ln_profile_sum(
         _accumulate(_table(1, accuracy), step, cross, ln_size, ln_concentration, total)
         weight = weight * spread**2
     _accumulate(_table(2, accuracy), step, weight, ln_size, ln_concentration, total)
-    return np.log(total[:, : len(refinement)]) @ refinement
+    return np.log(total[:, : len(refinement)]).dot(refinement)
 
 
 @inlined

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nanocmb_theory.errors import DomainError, InputError
+from nanocmb_theory.numerics.bounds import greatest, least
 from nanocmb_theory.numerics.jit import Array, inlined, kernel
 from nanocmb_theory.physics.nonlinear.cosmology import HaloCosmology
 from nanocmb_theory.physics.nonlinear.eisenstein_hu import no_wiggle_transfer
@@ -73,7 +74,7 @@ def continued(template: Template, linear_power: Array, power_law_beyond: float) 
     Beyond the data it is the template times a matched power law, and beyond the wavenumber
     `power_law_beyond` it is its own tangent there.
     """
-    if not 0 <= linear_power.min() <= linear_power.max() < np.inf:
+    if not 0 <= least(linear_power) <= greatest(linear_power) < np.inf:
         raise DomainError("the linear matter power is negative or not finite")
     grid = template.grid
     position = math.log(min(power_law_beyond, LAST_K) / FIRST_K) / grid.step
@@ -129,5 +130,5 @@ def without_wiggles(template: Template, power: Array, ns: float, accuracy: float
     reads, writes, weights = _smoothing(accuracy)
     shape = template.shape * np.exp(ns * template.grid.ln_k)
     smooth = power.copy()
-    smooth[:, writes] = (power[:, reads] / shape[reads]) @ weights * shape[writes]
+    smooth[:, writes] = (power[:, reads] / shape[reads]).dot(weights) * shape[writes]
     return smooth

@@ -55,5 +55,5 @@ def _tables(window: Window, accuracy: float) -> tuple[Array, Array, Array]:
 def ln_sigma_curves(window: Window, power: Array, accuracy: float) -> Curves:
     """ln σ against ln(R/Mpc) at each redshift, from Δ²[z, k] on the whole grid."""
     ln_radius, weights, differentiate = _tables(window, accuracy)
-    ln_sigma = 0.5 * np.log(power @ weights)
-    return Curves(ln_radius, ln_sigma, ln_sigma @ differentiate)
+    ln_sigma = 0.5 * np.log(power.dot(weights))
+    return Curves(ln_radius, ln_sigma, ln_sigma.dot(differentiate))

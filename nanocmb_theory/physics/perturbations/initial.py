@@ -6,8 +6,6 @@ Moss, nanoCMB, section 4.4, completed from Ma & Bertschinger (1995), equation 96
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from nanocmb_theory.components.component import COLD, DARK_ENERGY, RADIATION, WARM
 from nanocmb_theory.components.records import Now, Seed
 from nanocmb_theory.constants import DENSITY_UNIT
@@ -27,7 +25,7 @@ class RadiationEra(NamedTuple):
 
 def radiation_era(background: Background, isocurvature: bool = False) -> RadiationEra:
     components, a = background.components, background.contents.grid.a
-    node = int(np.searchsorted(a, EARLY_A))
+    node = int(a.searchsorted(EARLY_A))
     early = dict(
         zip(components, (DENSITY_UNIT * background.densities[:, node]).tolist(), strict=True)
     )

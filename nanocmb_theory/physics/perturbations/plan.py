@@ -62,8 +62,7 @@ def start_times(
 
 def reionization_window(thermal: Thermal, steps_per_width: float) -> Window:
     reionization = thermal.reionization
-    z = reionization.midpoint + np.array([0, reionization.width])
-    centre, earlier = thermal.background.time_at(1 / (1 + z)).tolist()
+    centre, earlier = thermal.tau_reionization, thermal.tau_before_reionization
     widths = TANH_WIDTHS if reionization.user_history is None else HISTORY_WIDTHS
     return Window(centre, widths * (centre - earlier), (centre - earlier) / steps_per_width)
 

@@ -51,7 +51,7 @@ def _fractions(root: float, log: float) -> Array:
 def time_nodes(tau0: float, earliest: float, precision: Precision) -> tuple[Array, Clock]:
     root, log = precision.root_time_nodes, precision.log_time_nodes
     fractions = _fractions(root, log)
-    tau = tau0 * fractions[max(int(np.searchsorted(fractions, earliest / tau0)) - 2, 0) :]
+    tau = tau0 * fractions[max(int(fractions.searchsorted(earliest / tau0)) - 2, 0) :]
     return tau, Clock(root / math.sqrt(tau0), log, tau.size - 1 - root - log * math.log(tau0))
 
 
@@ -66,7 +66,7 @@ def common_columns(background: Background, tau: Array) -> list[Array]:
 def stacked(columns: Sequence[Array]) -> Array:
     """[node, column], in whole registers."""
     table = aligned_zeros((columns[0].size, padded(len(columns))))
-    table[:, : len(columns)] = np.array(columns).T
+    table.T[: len(columns)] = columns
     return table
 
 
