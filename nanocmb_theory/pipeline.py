@@ -222,8 +222,10 @@ class Pipeline:
     @cached_property
     def fine_wavenumbers(self) -> grids.FineWavenumbers:
         chi, curvature = self.times.chi[0], self.background.curvature
+        # The last multipoles only lend a little power to the lensed spectra.
+        exact_to = self._lmax + self.precision.exact_margin
         return grids.fine_wavenumbers(
-            chi, curvature, self.x_max, self.precision, self.settings.lSampleBoost
+            chi, curvature, self.x_max, self.precision, self.settings.lSampleBoost, exact_to
         )
 
     @cached_property

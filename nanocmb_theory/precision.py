@@ -94,7 +94,8 @@ class Precision:
     tensor_density: float = _scaled(0.7, 0.5)  # nodes per radian of their ringing in k
 
     # Lensing
-    lensing_margin: float = _scaled(1250.0, 0.6)  # unlensed multipoles beyond lmax
+    lensing_margin: float = _scaled(1250.0, 0.6)  # unlensed multipoles beyond lmax...
+    exact_margin: float = _scaled(800.0, 1)  # ...and those of them that are summed over every k
     potential_margin: float = _scaled(3000.0, 0.5)  # the same, of the potential...
     potential_lmax: float = _scaled(5500.0, 0.25, survey=12500.0)  # ...which has at least these
     lensing_angle: float = _scaled(0.08, 0.5)  # radians: correlations are lensed up to this...

@@ -22,6 +22,7 @@ class Now(NamedTuple):
     a: float
     conformal_hubble: float  # ℋ = a'/a
     horizon_rate: float  # 1/τ, or its counterpart in curved space
+    phase: Lanes  # k over that: about kτ
 
 
 class Stress(NamedTuple):

@@ -77,7 +77,7 @@ def stream(f: Rows, rate: Rows, lmax: int, now: Now, speed: float, absorption: f
         below = now.couplings[COUPLINGS * ell + FROM_BELOW] * f[ell - 1]
         rate[ell] = speed * (below - now.couplings[COUPLINGS * ell + TO_ABOVE] * f[ell + 1])
     residual = k * (f[lmax] + f[lmax - 2]) - (2 * lmax - 1) * now.horizon_rate * f[lmax - 1]
-    damping = _absorption(absorption, k * (1 / now.horizon_rate), lmax) * residual
+    damping = _absorption(absorption, speed * now.phase, lmax) * residual
     rate[lmax] = k * f[lmax - 1] - (lmax + 1) * now.horizon_rate * f[lmax] - damping
 
 
@@ -91,7 +91,7 @@ def stream_spin2(e: Rows, rate: Rows, lmax: int, now: Now, absorption: float) ->
     below = _SPIN2_BELOW[lmax] * e[lmax - 1]
     two_below = _SPIN2_TWO_BELOW[lmax] * e[lmax - 2]
     residual = now.k * (e[lmax] + two_below) - (2 * lmax - 1) * now.horizon_rate * below
-    damping = _absorption(absorption, now.k * (1 / now.horizon_rate), lmax) * residual
+    damping = _absorption(absorption, now.phase, lmax) * residual
     rate[lmax] = now.k * below - (lmax + 3) * now.horizon_rate * e[lmax] - damping
 
 

@@ -9,12 +9,14 @@ from nanocmb_theory.numerics.lanes import (
     Lanes,
     as_rows,
     choose,
+    filled,
     lane,
     window,
 )
 
 # Nodes of the interpolating polynomial. A history must have at least this many.
 POINTS = 6
+_ORDER = np.arange(float(WIDTH))
 
 
 @subroutine
@@ -26,15 +28,12 @@ def scratch(rows: int) -> Array:
 
 
 @inlined
-def _lagrange_weights(steps: Array, first: int, time: float) -> Lanes:
-    """The weight at `time` of each of POINTS steps from `first`, one to a lane."""
-    nodes = window(as_rows(steps), first)
-    above = below = nodes * 0.0 + 1.0
+def _products(steps: Array, first: int, at: Lanes) -> Lanes:
+    """Lane i is the product of `at` less each of POINTS steps from `first`, but for the i-th."""
+    order, product = as_rows(_ORDER)[0], filled(at, 1.0)
     for other in range(POINTS):
-        gap = nodes - steps[first + other]
-        above *= choose(gap * gap, 1e-300, 1.0, time - steps[first + other])
-        below *= choose(gap * gap, 1e-300, 1.0, gap)
-    return above / below
+        product *= choose(abs(order - other), 0.5, 1.0, at - steps[first + other])
+    return product
 
 
 @kernel
@@ -49,13 +48,15 @@ def resample(
         return
     fields, groups = result.shape[0], result.shape[2] // WIDTH
     recorded, target = as_rows(history), as_rows(result)
-    first = 0
+    first, known, scale = 0, -1, filled(recorded[0], 0.0)
     for j in range(times.size):
         if not steps[0] <= times[j] <= steps[count - 1]:
             continue
         while first + POINTS < count and steps[first + POINTS // 2] < times[j]:
             first += 1
-        weights = _lagrange_weights(steps, first, times[j])
+        if first != known:  # Lagrange's weights, one to a lane.
+            known, scale = first, 1 / _products(steps, first, window(as_rows(steps), first))
+        weights = scale * _products(steps, first, filled(scale, times[j]))
         for field in range(fields):
             value = lane(weights, 0) * recorded[first * fields + field]
             for point in range(1, POINTS):

@@ -44,6 +44,8 @@ FINEST_LOG_MULTIPOLE = 1 / 1700
 NODES_PER_FEATURE = 4.0
 # Past this, lSampleBoost adds multipoles but no wavenumbers.
 LARGEST_FINE_BOOST = 16.0
+# The range of kχ over which every other wavenumber fades out, unless √K χ is above NEARLY_FLAT.
+THINNING_WIDTH, NEARLY_FLAT = 120.0, 0.5
 
 
 def lowest_wavenumber2(curvature: float) -> float:
@@ -203,7 +205,9 @@ def source_times(thermal: Thermal, x_max: float, precision: Precision) -> Times:
 
 
 @functools.lru_cache(maxsize=16)
-def _fine_nodes(precision: Precision, x_max: float, boost: float) -> tuple[Array, Array]:
+def _fine_nodes(
+    precision: Precision, x_max: float, boost: float, exact_to: float
+) -> tuple[Array, Array]:
     """x = βχ and dx. Δ_ℓ² holds no period shorter than π, so any even spacing below π is exact.
 
     A primordial spectrum with features, which `boost` times the multipoles follow, shortens that.
@@ -214,7 +218,23 @@ def _fine_nodes(precision: Precision, x_max: float, boost: float) -> tuple[Array
         return 1 / precision.fine_step + features + boost * precision.fine_log_density / x
 
     x = WavenumberMap.of(density, SMALLEST_K_CHI, x_max).nodes
-    return x, 1 / density(x)
+    if boost > 1 or precision.fine_step <= math.pi / 2:
+        return x, 1 / density(x)
+    return _thinned(x, 1 / density(x), exact_to, precision.fine_step)
+
+
+def _thinned(x: Array, dx: Array, exact_to: float, step: float) -> tuple[Array, Array]:
+    """Every other node, from where that is still exact for the multipoles up to `exact_to`.
+
+    About its mean, Δ_ℓ² oscillates with the one frequency 2√(1 - ℓ²/x²). Twice the step aliases
+    that only where it equals π/step.
+    """
+    start = exact_to / math.sqrt(1 - (math.pi / (2 * step)) ** 2)
+    if start >= x[-1]:
+        return x, dx
+    thinning = 1 - fade(x, start, start + THINNING_WIDTH)
+    share = 1 + thinning * (-1) ** np.arange(x.size)
+    return x[share > 0], (share * dx)[share > 0]
 
 
 @dataclass(frozen=True)
@@ -227,11 +247,18 @@ class FineWavenumbers:
 
 
 def fine_wavenumbers(
-    chi: float, curvature: float, x_max: float, precision: Precision, boost: float
+    chi: float,
+    curvature: float,
+    x_max: float,
+    precision: Precision,
+    boost: float,
+    exact_to: float = math.inf,
 ) -> FineWavenumbers:
-    x, dx = _fine_nodes(precision, x_max, min(boost, LARGEST_FINE_BOOST))
-    beta, dbeta = x / chi, dx / chi
+    """Multipoles past `exact_to` may be off by a few per cent."""
     unit = math.sqrt(max(curvature, 0))
+    exact_to = exact_to if unit * chi < NEARLY_FLAT else math.inf
+    x, dx = _fine_nodes(precision, x_max, min(boost, LARGEST_FINE_BOOST), exact_to)
+    beta, dbeta = x / chi, dx / chi
     if unit * chi > NEAR_EQUATOR:
         beta = unit * np.arange(3, x_max / (unit * chi))
         dbeta = np.full(beta.size, unit)

@@ -94,7 +94,7 @@ def _locate(chi: Array, count: int, per_chi: float, lattice: Lattice) -> tuple[i
     first = int(PIECES * per_chi * chi[count - 1]) // PIECES
     for j in range(count):
         position = PIECES * per_chi * chi[j]
-        whole = np.int32(position)
+        whole = np.uint32(np.int32(position))
         lattice.places[ROW, j], lattice.places[PIECE, j] = whole // PIECES - first, whole % PIECES
         lattice.offsets[j] = position - whole
     for j in range(count, (count + STRETCHES - 1) // STRETCHES * STRETCHES):

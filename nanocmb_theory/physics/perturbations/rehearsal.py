@@ -55,7 +55,8 @@ def _own(equations: Equations, supplied: dict[str, Any], a: Array) -> SimpleName
 def _run_hooks(equations: Equations, own: SimpleNamespace, count: int) -> None:
     component, one = equations.component, np.ones(WIDTH)
     couplings = _rows(COUPLINGS * LONGEST_HIERARCHY, 1.0)
-    now, metric = Now(one, one, one, one, couplings, 0.0, 1.0, 0.5, 1.0, 1.0), Metric(*[one] * 4)
+    now = Now(one, one, one, one, couplings, 0.0, 1.0, 0.5, 1.0, 1.0, one)
+    metric = Metric(*[one] * 4)
     y, rate = _rows(count, 1.0), _rows(count, np.inf)
 
     def call(hook: str, *arguments: Any) -> Any:

@@ -19,6 +19,7 @@ from nanocmb_theory.physics.perturbations.system import Structure
 from nanocmb_theory.physics.perturbations.table import (
     COMMON_COLUMNS,
     CONFORMAL_HUBBLE,
+    HORIZON,
     HORIZON_RATE,
     SCALE_FACTOR,
     Clock,
@@ -131,7 +132,7 @@ def _now(tau: float, k: Lanes, universe: Universe, memory: Memory) -> Now:
     beta1 = 1 - 3 * universe.curvature * per_k * per_k
     return Now(
         k, per_k, beta1, 1 / beta1, as_rows(memory.couplings), universe.curvature, tau,
-        values[SCALE_FACTOR], values[CONFORMAL_HUBBLE], values[HORIZON_RATE],
+        values[SCALE_FACTOR], values[CONFORMAL_HUBBLE], values[HORIZON_RATE], k * values[HORIZON],
     )  # fmt: skip
 
 

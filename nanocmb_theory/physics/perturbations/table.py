@@ -20,7 +20,7 @@ from nanocmb_theory.physics.background import Background
 from nanocmb_theory.precision import Precision
 
 # The first columns.
-SCALE_FACTOR, CONFORMAL_HUBBLE, HORIZON_RATE, COMMON_COLUMNS = range(4)
+SCALE_FACTOR, CONFORMAL_HUBBLE, HORIZON_RATE, HORIZON, COMMON_COLUMNS = range(5)
 EARLIEST_FRACTION = 1e-15  # of τ0
 # Near the equator of a closed space cot(√K τ) passes through zero, and the closures would turn
 # unstable. Their rate is kept above this over τ.
@@ -60,7 +60,8 @@ def common_columns(background: Background, tau: Array) -> list[Array]:
     scale = math.sqrt(abs(background.curvature))
     tangent = np.tan if background.curvature > 0 else np.tanh
     horizon_rate = scale / tangent(scale * tau) if scale else 1 / tau
-    return [a, background.expansion_rate(a) / a, np.maximum(horizon_rate, LEAST_HORIZON_RATE / tau)]
+    horizon_rate = np.maximum(horizon_rate, LEAST_HORIZON_RATE / tau)
+    return [a, background.expansion_rate(a) / a, horizon_rate, 1 / horizon_rate]
 
 
 def stacked(columns: Sequence[Array]) -> Array:
