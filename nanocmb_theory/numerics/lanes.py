@@ -116,6 +116,11 @@ def filled(like: Lanes, number: float) -> Lanes:
     return np.full_like(like, number)
 
 
+def doubles(value: Lanes) -> Lanes:
+    """Eight lanes, in double precision."""
+    return value.astype(np.float64)
+
+
 def root(value: Lanes) -> Lanes:
     """The square root of each lane."""
     return np.sqrt(value)
@@ -263,6 +268,10 @@ def _lower_lane_sum(emit: _Emitter) -> Any:
     return emit.builder.extract_element(value, ir.IntType(32)(0))
 
 
+def _lower_doubles(emit: _Emitter) -> Any:
+    return emit.builder.fpext(emit.values[0], emit.context.get_value_type(emit.result))
+
+
 def _lower_choose(emit: _Emitter) -> Any:
     left, right, if_less, otherwise = (emit.lanes(position, emit.result) for position in range(4))
     return emit.builder.select(emit.builder.fcmp_ordered("<", left, right), if_less, otherwise)
@@ -321,5 +330,6 @@ _teach(
     lambda emit: emit.builder.extract_element(emit.values[0], emit.number(1)),
 )
 _teach(lane_sum, (_LanesType,), lambda value: value.scalar, _lower_lane_sum)
+_teach(doubles, (_LanesType,), lambda value: _LanesType(types.float64, value.width), _lower_doubles)
 _teach(filled, (_LanesType, types.Number), _first, lambda emit: emit.lanes(1, emit.result))
 _teach(choose, (_LanesType, types.Type, types.Type, types.Type), _first, _lower_choose)

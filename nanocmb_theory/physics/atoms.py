@@ -30,6 +30,8 @@ SINGLET_ABSORPTION, TRIPLET_ABSORPTION, TRIPLET_EXPONENT = 0.36, 0.66, 0.9
 # and the absorption in each line at one of hydrogen.
 HELIUM_ONSET, SINGLET_ONSET, TRIPLET_ONSET = 0.02, 1e-7, 1e-5
 ONSET_STEEPNESS = 16
+# The x past which exp(-x) is nothing beside 1, and nothing at all.
+ROUNDING, UNDERFLOW = 37.0, 700.0
 
 KELVIN_PER_WAVENUMBER = PLANCK * C_LIGHT / BOLTZMANN
 ELECTRON_STATES = (2 * math.pi * ELECTRON_MASS * BOLTZMANN / PLANCK**2) ** 1.5
@@ -93,8 +95,13 @@ def rescaled(gas: Gas, mass: float, alpha: float) -> Gas:
 
 
 @inlined
+def _decay(exponent: float, negligible: float) -> float:
+    return 0.0 if exponent > negligible else math.exp(-exponent)
+
+
+@inlined
 def boltzmann_factor(wavenumber: float, gas: Gas) -> float:
-    return math.exp(-KELVIN_PER_WAVENUMBER * wavenumber / gas.temperature)
+    return _decay(KELVIN_PER_WAVENUMBER * wavenumber / gas.temperature, UNDERFLOW)
 
 
 @inlined
@@ -113,7 +120,7 @@ def saha_fraction(factor: float, other_electrons: float, ratio: float) -> float:
 
 @inlined
 def _gaussian(shape: tuple[float, float, float], x: float) -> float:
-    return shape[0] * math.exp(-(((x - shape[1]) / shape[2]) ** 2))
+    return shape[0] * _decay(((x - shape[1]) / shape[2]) ** 2, ROUNDING)
 
 
 @inlined

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nanocmb_theory.numerics import splines
-from nanocmb_theory.numerics.bounds import least
+from nanocmb_theory.numerics.bounds import all_positive
 from nanocmb_theory.numerics.jit import Array, Floats, kernel
 from nanocmb_theory.numerics.lanes import aligned_empty, padded
 from nanocmb_theory.numerics.multipoles import Multipoles
@@ -160,9 +160,7 @@ class Times:
 
     def __post_init__(self) -> None:
         """Kernels turn these into rows of tables, unchecked."""
-        if not (
-            least(self.chi[:-1] - self.chi[1:]) > 0 and 0 < self.chi[-1] < self.chi[0] < math.inf
-        ):
+        if not (all_positive(self.chi[:-1] - self.chi[1:]) and self.chi[-1] > 0):
             raise FloatingPointError("Times are out of order. This is a bug: please report it.")
 
 

@@ -21,7 +21,9 @@ from nanocmb_theory.numerics.lanes import (
     Rows,
     aligned_empty,
     aligned_zeros,
+    as_eights,
     as_rows,
+    doubles,
     filled,
     rows_from,
 )
@@ -29,17 +31,9 @@ from nanocmb_theory.numerics.splines import TAPS
 from nanocmb_theory.physics.lensing_grid import (
     D00,
     D1M1,
-    D2M2,
     D3M1,
-    D3M3,
-    D4M2,
     D4M4,
     D11,
-    D20,
-    D22,
-    D31,
-    D33,
-    D40,
     LensingTable,
     lensing_grid,
 )
@@ -66,11 +60,20 @@ def _decay_less_one(x: Lanes) -> Lanes:
 @inlined
 def _deflections(d: Rows, stride: int, count: int, spectra: Array) -> tuple[Lanes, Lanes]:
     """C_gl(θ) and C_gl,2(θ)."""
-    isotropic = anisotropic = filled(d[0], 0.0)
+    isotropic = anisotropic = filled(doubles(d[0]), 0.0)
     for i in range(count):
-        isotropic += spectra[i, DEFLECTION] * d[D11 * stride + i]
-        anisotropic += spectra[i, DEFLECTION] * d[D1M1 * stride + i]
+        isotropic += spectra[i, DEFLECTION] * doubles(d[D11 * stride + i])
+        anisotropic += spectra[i, DEFLECTION] * doubles(d[D1M1 * stride + i])
     return isotropic, anisotropic
+
+
+@inlined
+def _four(at: Rows, stride: int, first: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """The Wigner functions of four of PAIRS in a row."""
+    return (
+        doubles(at[first * stride]), doubles(at[(first + 1) * stride]),
+        doubles(at[(first + 2) * stride]), doubles(at[(first + 3) * stride]),
+    )  # fmt: skip
 
 
 @inlined
@@ -84,8 +87,9 @@ def _correlations(
     temperature = cross = plus = minus = filled(gl, 0.0)
     for i in range(count):
         at, laplacian = rows_from(d, i), ell[i] * (ell[i] + 1)
-        d00, d20, d22, d2m2 = at[D00 * n], at[D20 * n], at[D22 * n], at[D2M2 * n]
-        d11, d1m1, d31, d3m1 = at[D11 * n], at[D1M1 * n], at[D31 * n], at[D3M1 * n]
+        d00, d20, d22, d2m2 = _four(at, n, D00)
+        d11, d1m1, d33, d31 = _four(at, n, D11)
+        (d3m1, d3m3, d40, d4m2), d4m4 = _four(at, n, D3M1), doubles(at[D4M4 * n])
         down, up = table.spin_ratios[i, 0], table.spin_ratios[i, 1]
         lost, blur = losses[i], 1 + losses[i]
         first, along = laplacian / 4 * gl2 * blur, laplacian / 4 * gl * blur
@@ -98,18 +102,18 @@ def _correlations(
             (same + spin) * d20
             + along * (down * d1m1 + up * d31)
             + first * (down * d11 + up * d3m1)
-            + second * (d20 + at[D4M2 * n])
+            + second * (d20 + d4m2)
         )
         plus += spectra[i, EE] * (
             (same + 2 * spin) * d22
-            + along * (down * down * d11 + up * up * at[D33 * n])
-            + 2 * (down * up * first * d31 + second * at[D40 * n])
+            + along * (down * down * d11 + up * up * d33)
+            + 2 * (down * up * first * d31 + second * d40)
         )
         minus += spectra[i, EE] * (
             (same + 2 * spin) * d2m2
             + 2 * down * up * along * d3m1
-            + first * (down * down * d1m1 + up * up * at[D3M3 * n])
-            + second * (d00 + at[D4M4 * n])
+            + first * (down * down * d1m1 + up * up * d3m3)
+            + second * (d00 + d4m4)
         )
     return temperature, cross, plus, minus
 
@@ -121,14 +125,14 @@ def _lens(
     """Add ∫ Δξ d^ℓ dΩ to `sums[function, ℓ, lane]`. The CMB ends after `used` multipoles."""
     size, out = table.ell.size, as_rows(sums)
     for group in range(table.counts.size):
-        d = rows_from(as_rows(table.d), group * table.d.shape[1] * size)
+        d = rows_from(as_eights(table.d), group * table.d.shape[1] * size)
         gl, gl2 = _deflections(d, size, table.counts[group], spectra)
         count = min(table.counts[group], used)
         xi = _correlations(d, table, count, spectra, as_rows(work), (mean_square - gl, gl, gl2))
         for pair in range(4):
             weighted = as_rows(table.weight)[group] * xi[pair]
             for i in range(count):
-                out[pair * size + i] += weighted * d[pair * size + i]
+                out[pair * size + i] += weighted * doubles(d[pair * size + i])
 
 
 def _from_zero(name: str, given: ArrayLike, otherwise: Array) -> Array:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nanocmb_theory.numerics import wigner
-from nanocmb_theory.numerics.jit import Array, Integers
+from nanocmb_theory.numerics.jit import Array, Array32, Integers
 from nanocmb_theory.numerics.lanes import WIDTH, aligned_zeros
 from nanocmb_theory.numerics.multipoles import Multipoles
 from nanocmb_theory.numerics.tables import cumulative, interpolate
@@ -33,6 +33,8 @@ FADE_START, KAISER_BETA = 0.2, 14.0
 MULTIPOLE_PHASE = 2.2
 # Sharp features correlate larger angles, so those follow lSampleBoost up to this value.
 LARGEST_BOOST = 6.0
+# Up to this lmax, Wigner functions in single precision move no spectrum by more than 1e-5.
+SINGLE_PRECISION_LMAX = 3000
 
 
 class LensingTable(NamedTuple):
@@ -40,7 +42,7 @@ class LensingTable(NamedTuple):
     spin_ratios: Array  # [ℓ]: what lowering and raising a spin of 2 give, over that for spin 0
     weight: Array  # [angle]: for d cos θ
     counts: Integers  # for each group of angles, how many of `ell` reach it
-    d: Array  # [group of angles, pair of PAIRS, ℓ, angle in the group], faded
+    d: Array | Array32  # [group of angles, pair of PAIRS, ℓ, angle in the group], faded
 
 
 def _fading(fraction: Array) -> Array:
@@ -71,7 +73,8 @@ def lensing_grid(
     ell = multipoles.ell
     angles, weight = wigner.sphere_quadrature(bandwidth, WIDTH)
     fading = _fading(angles / reach(ell.astype(float))[:, None])
-    d = aligned_zeros((angles.size // WIDTH, len(PAIRS), ell.size, WIDTH))
+    kind = np.float32 if lmax <= SINGLE_PRECISION_LMAX else np.float64
+    d = aligned_zeros((angles.size // WIDTH, len(PAIRS), ell.size, WIDTH), kind)
     for index, (m, n) in enumerate(PAIRS):
         faded = fading * wigner.wigner_d(m, n, ell, angles)
         d[:, index] = faded.reshape(ell.size, -1, WIDTH).transpose(1, 0, 2)

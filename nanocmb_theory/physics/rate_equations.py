@@ -102,8 +102,8 @@ def _step_hydrogen(
     An atom that this excites is ionised if it does not decay first, with Peebles's 1 - C.
     """
     capture, ionise, decay, upward = rates
-    u = neutral[i - 1]
-    known = min(_carried_positive(neutral, i), 1 - (1 - u) / 4)
+    highest = 1 - (1 - neutral[i - 1]) / 4
+    known, u = min(_carried_positive(neutral, i), highest), min(_extrapolated(neutral, i), highest)
     excited = upward * atoms.H_IONISATION / atoms.H_LYMAN_ALPHA
     for _ in range(MOST_NEWTON_STEPS):
         net = capture * (1 - u + others) * (1 - u) - ionise * u
