@@ -26,6 +26,21 @@ SCALAR_EQUATIONS = ("stress", "rates", "add_sources", "relax")
 STEPS_PER_RADIAN = 3.0
 
 
+def once_per_table(method: Callable[[Any, Array], Array]) -> Callable[[Any, Array], Array]:
+    """For a costly function of a that several hooks of one of our species need at `table_nodes`."""
+    key = f"_tabulated_{method.__name__}"
+
+    @functools.wraps(method)
+    def remembering(self: Any, a: Array) -> Array:
+        if a is not self.table_nodes or not self.is_shipped:
+            return method(self, a)
+        if key not in vars(self):
+            vars(self)[key] = method(self, a)
+        return vars(self)[key]
+
+    return remembering
+
+
 class Component(ThermalEffect):
     """A species, or any other piece of physics: parameters, background, perturbations, couplings.
 
@@ -65,6 +80,7 @@ class Component(ThermalEffect):
     # The solver sets these as it goes.
     background: Any
     thermal: Any
+    table_nodes: Array | None = None  # the a at which the equations' columns are tabulated
     state: Callable[[Array], Array]  # the solution of `state_rates`, as [variable, a]
     scale = 1.0  # what `closes_budget` multiplies the density by
     is_dragged = False  # whether it takes part in a drag

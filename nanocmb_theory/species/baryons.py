@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from nanocmb_theory.components import Dust, Parameter, Stress
+from nanocmb_theory.components.component import once_per_table
 from nanocmb_theory.components.records import Metric, Now, Seed
 from nanocmb_theory.numerics.jit import Array
 from nanocmb_theory.numerics.lanes import Lanes, Rows
@@ -20,6 +21,7 @@ class Baryons(Dust):
     def density(self, a: Array) -> Array:
         return self.ombh2 / (a * a * a)
 
+    @once_per_table
     def cs2(self, a: Array) -> Array:
         gas = self.thermal.recombination
         return gas.at(gas.sound_speed2 * gas.a, a) / a

@@ -13,6 +13,7 @@ from scipy.optimize import brentq
 
 from nanocmb_theory.components import Component, FreeStreaming, Parameter, Stress, streaming
 from nanocmb_theory.components.bases import ABSORPTION, averaged_contrast
+from nanocmb_theory.components.component import once_per_table
 from nanocmb_theory.components.parameter import finite_number
 from nanocmb_theory.components.records import Groups, Metric, Now, Response, Stage
 from nanocmb_theory.constants import (
@@ -177,6 +178,7 @@ class MassiveNeutrinos(Neutrinos):
         terms = (s.share * of_gas(m * a) for s, m in zip(self.states, self._masses, strict=True))
         return sum(terms) * self.neutrino_density(a)
 
+    @once_per_table
     def density(self, a: Array) -> Array:
         return self._summed(fermi_dirac.density, a)
 
@@ -234,10 +236,14 @@ class MassiveNeutrinos(Neutrinos):
         return _moments(self, y, now)
 
     def rates(self: Any, y: Rows, rate: Rows, now: Now, metric: Metric) -> None:
-        length = _length(self, self.rows)
-        for i in range(self.weights.size if self.rows else 0):
+        if self.rows == 0:
+            return
+        length, count = _length(self, self.rows), self.weights.size
+        following = 1 / _energy(self, 0, now)  # Each speed is found a turn early: roots are slow.
+        for i in range(count):
+            speed, following = following, 1 / _energy(self, min(i + 1, count - 1), now)
             n, n_rate = rows_from(y, i * length), rows_from(rate, i * length)
-            streaming.stream(n, n_rate, length - 1, now, 1 / _energy(self, i, now), ABSORPTION)
+            streaming.stream(n, n_rate, length - 1, now, speed, ABSORPTION)
             streaming.add_gravity(n_rate, now, metric)
 
     def outputs(self: Any, y: Rows, now: Now, metric: Metric, stress: Stress) -> tuple[Lanes]:

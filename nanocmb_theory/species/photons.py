@@ -15,6 +15,7 @@ import numpy as np
 
 from nanocmb_theory.components import FreeStreaming, Parameter, Stress, streaming
 from nanocmb_theory.components.bases import averaged_contrast
+from nanocmb_theory.components.component import once_per_table
 from nanocmb_theory.components.records import Groups, Metric, Now, Seed, Stage, Window
 from nanocmb_theory.constants import T_FIRAS, photon_density
 from nanocmb_theory.numerics.jit import Array, Flags
@@ -39,6 +40,7 @@ class Photons(FreeStreaming):
     def density(self, a: Array) -> Array:
         return photon_density(self.TCMB) / (a * a) ** 2
 
+    @once_per_table
     def opacity(self, a: Array) -> Array:
         """κ' in 1/Mpc."""
         return interpolate(self.thermal.a, self.thermal.comoving_opacity, a) / (a * a)

@@ -44,7 +44,7 @@ KNOWN = {
     )
 }
 SURROUNDINGS = "layout, values, constants, now"
-STAGE = f"y, stiff, rate, step, out, recording, roles, {SURROUNDINGS}"
+STAGE = f"y, stiff, rate, step, terms, out, recording, roles, {SURROUNDINGS}"
 START = f"y, era, {SURROUNDINGS}"
 REARRANGE = f"y, new, out, wanted, {SURROUNDINGS}"
 FIRST_FLUX = len(Metric._fields) + Stress._fields.index("flux")  # among the recorded fields
@@ -120,13 +120,22 @@ class Glue:
             lines += self._either(i, [f"{row} = {row} {operator} {factor}"], [], layout)
         return lines
 
-    def _solve_slips(self) -> Lines:
-        """Backward Euler for every drag at once, by elimination on the slips v - v_other."""
+    def _drag_terms(self) -> str:
+        """The names of the plain numbers that solve the drags."""
+        count = range(len(self.structure.drags))
+        names = [f"mobility{i}" for i in self.structure.bodies] + [f"grip{p}" for p in count]
+        return ", ".join(["step", *names, *(f"m{p}_{q}" for p in count for q in count)]) + ","
+
+    def drag_terms(self, reduced: bool) -> Callable[..., Any]:
+        """Backward Euler for every drag at once is a matrix on the slips v - v_other. This factors
+        it in place. It needs no state, so its divisions can run beside the sums of a stage."""
         drags, lines = self.structure.drags, []
         count = range(len(drags))
-        for p, (i, other) in enumerate(drags):
+        for i in self.structure.bodies:
+            free = f"mobility{i} = 1 / {self._value(i, '#inertia')}"
+            lines += self._in_system(reduced, i, [free], [f"mobility{i} = 0.0"])
+        for p, (i, _) in enumerate(drags):
             lines += [f"grip{p} = {self._value(p, '#drag')} * {self._value(i, '#inertia')}"]
-            lines += [f"slip{p} = velocity{i} - velocity{other}"]
         for p, q in itertools.product(count, count):
             shared = [
                 f"{'+' if drags[p].index(i) == drags[q].index(i) else '-'} mobility{i}"
@@ -134,20 +143,29 @@ class Glue:
             ]
             lines += [f"m{p}_{q} = {float(p == q)} + step * grip{q} * (0.0 {' '.join(shared)})"]
         for p in count:
-            lines += [f"slip{p} = slip{p} * (1 / m{p}_{p})"]
-            lines += [f"m{p}_{q} = m{p}_{q} / m{p}_{p}" for q in count[p + 1 :]]
-            for r in (r for r in count if r != p):
-                lines += [f"slip{r} = slip{r} - m{r}_{p} * slip{p}"]
-                lines += [f"m{r}_{q} = m{r}_{q} - m{r}_{p} * m{p}_{q}" for q in count[p + 1 :]]
+            lines += [f"m{p}_{p} = 1 / m{p}_{p}"]
+            for q in count[p + 1 :]:
+                lines += [f"m{p}_{q} = m{p}_{q} * m{p}_{p}"]
+                lines += [f"m{r}_{q} = m{r}_{q} - m{r}_{p} * m{p}_{q}" for r in count if r != p]
+        lines += [f"return {self._drag_terms()}"]
+        source = "\n".join(_under("def drag_terms(step, layout, values)", lines)) + "\n"
+        return self.program.define(source, KNOWN)
+
+    def _solve_slips(self) -> Lines:
+        drags = self.structure.drags
+        count = range(len(drags))
+        lines = [f"slip{p} = velocity{i} - velocity{other}" for p, (i, other) in enumerate(drags)]
+        for p in count:
+            lines += [f"slip{p} = slip{p} * m{p}_{p}"]
+            lines += [f"slip{r} = slip{r} - m{r}_{p} * slip{p}" for r in count if r != p]
         return lines
 
     def _drag(self, reduced: bool) -> Lines:
         """Leaves velocities in the rows. An averaged species is at rest, and nothing moves it."""
-        lines = []
+        lines = [f"{self._drag_terms()} = terms"]
         for i in self.structure.bodies:
-            free = [f"mobility{i} = 1 / {self._value(i, '#inertia')}"]
-            free += [f"velocity{i} = mobility{i} * {self._momentum(i)[0]}"]
-            at_rest = [f"mobility{i} = 0.0", f"velocity{i} = -y[0]"]
+            free = [f"velocity{i} = mobility{i} * {self._momentum(i)[0]}"]
+            at_rest = [f"velocity{i} = -y[0]"]
             lines += [f"momentum{i} = zero", *self._in_system(reduced, i, free, at_rest)]
         lines += self._solve_slips()
         for i in self.structure.bodies:

@@ -88,15 +88,17 @@ def _windows(parts: Sequence[Component], groups: Groups, thermal: Thermal) -> Ar
 
 
 def _limits(parts: Sequence[Component], a: Array) -> tuple[Integers, Array, bool]:
-    watched, limits = [], []
+    given = {}
     for i, part in enumerate(parts):
-        answers = {"speed": 0.0 if part.reduction == AVERAGED else part.speed(a)}
-        answers["frequency"] = part.frequency(a)
-        if any(not isinstance(answer, float) or answer for answer in answers.values()):
-            watched.append(i)
-            limits.append([checked_values(label(part, n), v, a) for n, v in answers.items()])
-    table = np.abs(limits).reshape(-1, 2, a.size)
-    return np.array(watched, np.int64), table, bool(np.count_nonzero(table[:, 1]))
+        answers = 0.0 if part.reduction == AVERAGED else part.speed(a), part.frequency(a)
+        for kind, (hook, answer) in enumerate(zip(("speed", "frequency"), answers, strict=True)):
+            if not isinstance(answer, float) or answer:
+                given[i, kind] = checked_values(label(part, hook), answer, a)
+    watched = sorted({i for i, _ in given})
+    limits = np.zeros((len(watched), 2, a.size))
+    for (i, kind), values in given.items():
+        limits[watched.index(i), kind] = np.abs(values)
+    return np.array(watched, np.int64), limits, any(kind for _, kind in given)
 
 
 def _averaging_times(parts: Sequence[Component], groups: Groups) -> Array:

@@ -136,7 +136,10 @@ def _now(tau: float, k: Lanes, universe: Universe, memory: Memory) -> Now:
     )  # fmt: skip
 
 
-def _runner(stage: Callable[..., None], columns: int, stiff_entry: int) -> Any:
+def _runner(glue: Glue, reduced: bool, columns: int, stiff_entry: int) -> Any:
+    stage = glue.tensor_stage() if glue.structure.tensors else glue.scalar_stage(reduced)
+    drag_terms = glue.drag_terms(reduced)
+
     @subroutine
     def run(
         k: Lanes,
@@ -157,10 +160,12 @@ def _runner(stage: Callable[..., None], columns: int, stiff_entry: int) -> Any:
                 for row in range(columns // WIDTH):
                     as_rows(memory.values)[row] = as_rows(memory.ahead)[s * columns // WIDTH + row]
                 now = _now(steps[i] + _NODES[s] * step, k, universe, memory)
+                implicit = stepper.implicit_step(s, step)
+                terms = drag_terms(implicit, layout, memory.values)
                 y = stepper.begin_stage(work, s, step, layout[stiff_entry], size)
                 stage(
-                    y, stepper.stiff_rates(work, s), stepper.explicit_rates(work, s),
-                    stepper.implicit_step(s, step), out, s == 0 and (last or memory.kept[i]),
+                    y, stepper.stiff_rates(work, s), stepper.explicit_rates(work, s), implicit,
+                    terms, out, s == 0 and (last or memory.kept[i]),
                     universe.roles, layout, memory.values, universe.constants, now,
                 )  # fmt: skip
             if memory.kept[i]:
@@ -178,11 +183,8 @@ def build_kernel(structure: Structure, program: Program) -> Callable[..., bool]:
     start, rearrange = glue.start(), glue.rearrange()
     stiff_entry = entry(structure.first_stiff, FIRST_ROW)
     fixed_layout = glue.fixed_layout()
-    if structure.tensors:
-        run_full = run_reduced = _runner(glue.tensor_stage(), columns, stiff_entry)
-    else:
-        run_full = _runner(glue.scalar_stage(reduced=False), columns, stiff_entry)
-        run_reduced = _runner(glue.scalar_stage(reduced=True), columns, stiff_entry)
+    run_full = _runner(glue, False, columns, stiff_entry)
+    run_reduced = run_full if structure.tensors else _runner(glue, True, columns, stiff_entry)
 
     @subroutine
     def enter(

@@ -54,7 +54,7 @@ class System:
     """The components, as copies that know the thermal history, with the stiff ones last."""
 
     def __init__(self, thermal: Thermal, precision: Precision, a: Array, tensors: bool) -> None:
-        parts = thermal.background.informed(thermal=thermal, precision=precision)
+        parts = thermal.background.informed(thermal=thermal, precision=precision, table_nodes=a)
         stress, relax = ("tensor_stress", "tensor_relax") if tensors else ("stress", "relax")
         self.parts = [part for part in parts if part.defines(stress)]
         for part in parts:
