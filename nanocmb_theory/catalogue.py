@@ -74,7 +74,7 @@ def _standard(own: Kinds, options: Mapping[str, Any]) -> Kinds:
 
 def _shipped(own: Kinds, options: Mapping[str, Any]) -> Kinds:
     """A user's class takes the place of any model with which it shares a parameter's name."""
-    taken = declared(own).keys()
+    taken = declared(own).keys() if own else set()
     offered = (kind for kind in models.SHIPPED if _is_offered(kind, options))
     return tuple(kind for kind in offered if not taken or taken.isdisjoint(_names_of(kind)))
 

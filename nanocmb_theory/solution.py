@@ -16,7 +16,7 @@ from nanocmb_theory.derived import derive
 from nanocmb_theory.errors import InputError
 from nanocmb_theory.numerics.bounds import all_finite
 from nanocmb_theory.numerics.jit import Array
-from nanocmb_theory.numerics.lanes import aligned_zeros, padded
+from nanocmb_theory.numerics.lanes import padded
 from nanocmb_theory.parameters import SETTING_LIMITS, Primordial, checked, parse
 from nanocmb_theory.physics import (
     isocurvature,
@@ -243,7 +243,7 @@ class Solution:
             return 1.0
         z, to_times = self._pipeline.lensing_redshifts
         ratio = self._nonlinear_ratio(z, self._halo_power(z))
-        excess = aligned_zeros((len(z), padded(ratio.shape[1])))
+        excess = np.zeros((len(z), padded(ratio.shape[1])))
         excess[:, : ratio.shape[1]] = ratio - 1
         return np.maximum(1 + (to_times @ excess)[:, : ratio.shape[1]], 0)
 

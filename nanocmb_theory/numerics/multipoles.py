@@ -33,7 +33,7 @@ class Multipoles:
 
     def splined(self, sampled: Array, lmax: int | None = None) -> Array:
         """From [spectrum, node] to [spectrum, ℓ], with zeros at ℓ = 0 and 1."""
-        values = aligned_zeros((self.ell.size, WIDTH))
+        values = np.zeros((self.ell.size, WIDTH))
         values[:, : len(sampled)] = sampled.T
         result = np.zeros((len(sampled), min(lmax or self.ell[-1], self.ell[-1]) + 1))
         _evaluate(self.from_spline, self.to_spline @ values, result)

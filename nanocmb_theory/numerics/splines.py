@@ -75,7 +75,7 @@ class Banded(NamedTuple):
 
     def __matmul__(self, values: Floats) -> Floats:
         """The product with C-contiguous `values[column, ...]`, each a whole number of registers."""
-        result = aligned_empty((self.first.size, *values.shape[1:]), values.dtype)
+        result = np.empty((self.first.size, *values.shape[1:]), values.dtype)
         registers = values[0].nbytes // REGISTER_BYTES
         _multiply_banded(self.first, self.weights, values.ravel(), result.ravel(), registers)
         return result

@@ -1,9 +1,11 @@
 """Interpolation and integration of tabulated functions, with local polynomials."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
+from nanocmb_theory.numerics.elementary import simd_log
 from nanocmb_theory.numerics.jit import Array, inlined, kernel
 
 NEARBY = 4
@@ -34,31 +36,40 @@ def evenly_spaced_at(values: Array, position: float) -> float:
 @inlined
 def first_of_four(nodes: Array, x: float, last: int) -> int:
     """The first of the four ascending nodes about x, given that for the last point."""
-    for _ in range(2):  # Points mostly ascend, and these steps need no branch.
-        last += (nodes[np.uint64(last + 2)] < x) & (last < nodes.size - 4)
+    # Points mostly ascend, and a step of one or two nodes needs no branch.
+    next_two = nodes[np.uint64(last + 2)] < x, nodes[np.uint64(last + 3)] < x
+    last = min(last + next_two[0] + next_two[1], nodes.size - 4)
     if nodes[np.uint64(last + 1)] <= x <= nodes[np.uint64(last + 2)]:
         return last
     return min(max(_count_below(nodes, x, last + 2) - 2, 0), nodes.size - 4)
 
 
 @inlined
-def cubic_at(nodes: Array, values: Array, first: int, x: float) -> float:
+def _cubic_at(nodes: Array, values: Array, first: int, x: float) -> float:
     """Through four nodes from `first`, in Newton's form."""
     x0, x1, x2, x3 = _four(nodes, first)
     y0, y1, y2, y3 = _four(values, first)
-    slope0, slope1, slope2 = (y1 - y0) / (x1 - x0), (y2 - y1) / (x2 - x1), (y3 - y2) / (x3 - x2)
-    bend0, bend1 = (slope1 - slope0) / (x2 - x0), (slope2 - slope1) / (x3 - x1)
-    bend = bend0 + (x - x2) * (bend1 - bend0) / (x3 - x0)
+    per10, per21, per32 = _inverses(x1 - x0, x2 - x1, x3 - x2)
+    per20, per31, per30 = _inverses(x2 - x0, x3 - x1, x3 - x0)
+    slope0, slope1, slope2 = (y1 - y0) * per10, (y2 - y1) * per21, (y3 - y2) * per32
+    bend0, bend1 = (slope1 - slope0) * per20, (slope2 - slope1) * per31
+    bend = bend0 + (x - x2) * (bend1 - bend0) * per30
     return y0 + (x - x0) * (slope0 + (x - x1) * bend)
 
 
+@inlined
+def _inverses(a: float, b: float, c: float) -> tuple[float, float, float]:
+    """With one division."""
+    inverse = 1 / (a * b * c)
+    return b * c * inverse, a * c * inverse, a * b * inverse
+
+
 @kernel
-def _interpolate(nodes: Array, values: Array, points: Array) -> Array:
-    result, first = np.empty(points.size), 0
+def _replace_by_values(nodes: Array, values: Array, points: Array) -> None:
+    first = 0
     for p in range(points.size):
         first = first_of_four(nodes, points[p], first)
-        result[p] = cubic_at(nodes, values, first, points[p])
-    return result
+        points[p] = _cubic_at(nodes, values, first, points[p])
 
 
 @inlined
@@ -87,12 +98,29 @@ def _count_below(nodes: Array, x: float, guess: int) -> int:
 def interpolate(nodes: Array, values: Array, points: Array | float) -> Array:
     """The cubic through the four nearest of some ascending nodes. It extrapolates at the ends."""
     points = np.array(points, float, order="C")
-    return _interpolate(_plain(nodes), _plain(values), points.ravel()).reshape(points.shape)
+    _replace_by_values(_plain(nodes), _plain(values), points.reshape(-1))
+    return points
 
 
 def _plain(array: Array) -> Array:
     """Contiguous and writable, so that one compiled version serves every caller."""
     return array if array.flags.carray else np.array(array, order="C")
+
+
+@kernel
+def _replace_by_values_in_log(values: Array, lowest: float, highest: float, points: Array) -> None:
+    per_log = (values.size - 1) / math.log(highest / lowest)
+    for i in range(points.size):
+        points[i] = per_log * simd_log(max(points[i] / lowest, 1.0))
+    for i in range(points.size):
+        points[i] = evenly_spaced_at(values, points[i])
+
+
+def interpolate_in_log(ends: tuple[float, float], values: Array, points: Array) -> Array:
+    """For nodes that are even in the logarithm between two `ends`. Below, the first value holds."""
+    points = np.array(points, float, order="C")
+    _replace_by_values_in_log(values, *ends, points.reshape(-1))
+    return points
 
 
 @kernel

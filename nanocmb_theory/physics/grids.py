@@ -14,11 +14,11 @@ import numpy as np
 
 from nanocmb_theory.numerics import splines
 from nanocmb_theory.numerics.bounds import all_positive
-from nanocmb_theory.numerics.jit import Array, Floats, kernel
+from nanocmb_theory.numerics.jit import Array, Floats
 from nanocmb_theory.numerics.lanes import aligned_empty, padded
 from nanocmb_theory.numerics.multipoles import Multipoles
 from nanocmb_theory.numerics.splines import Banded
-from nanocmb_theory.numerics.tables import cubic_at, fade, first_of_four, interpolate, node_count
+from nanocmb_theory.numerics.tables import fade, interpolate, interpolate_in_log, node_count
 from nanocmb_theory.physics.perturbations.plan import reionization_window
 from nanocmb_theory.physics.thermal import Thermal
 from nanocmb_theory.precision import Precision
@@ -58,16 +58,16 @@ class WavenumberMap:
     """Nodes of a given density, and the fractional index of any point between them."""
 
     nodes: Array
-    points: Array
-    count: Array
+    ends: tuple[float, float]
+    count: Array  # the fractional index, even in the logarithm between those
 
     @classmethod
     def of(cls, density: Callable[[Array], Array], low: float, high: float) -> "WavenumberMap":
         points, count = node_count(density, low, high)
-        return cls(interpolate(count, points, np.arange(int(count[-1]) + 1.0)), points, count)
+        return cls(interpolate(count, points, np.arange(int(count[-1]) + 1.0)), (low, high), count)
 
     def position(self, points: Array) -> Array:
-        return interpolate(self.points, self.count, points)
+        return interpolate_in_log(self.ends, self.count, points)
 
 
 @functools.lru_cache(maxsize=16)
@@ -132,21 +132,9 @@ class SourceWavenumbers:
 
     def evaluation(self, k: Array) -> Banded:
         """Takes those to the spline's values at k. The last value holds beyond."""
-        k_map, wanted = self.k_map, np.array(k, float)
-        ends = k_map.nodes.item(0), k_map.nodes.item(self.count - 1)
-        _replace_by_positions(wanted, self.lowest2, self.tau_star, ends, k_map.points, k_map.count)
-        return splines.evaluation_matrix(wanted, self.count)
-
-
-@kernel
-def _replace_by_positions(
-    k: Array, lowest2: float, tau_star: float, ends: tuple, points: Array, count: Array
-) -> None:
-    first = 0
-    for i in range(k.size):
-        y = min(max(tau_star * math.sqrt(max(k[i] * k[i] - lowest2, 0.0)), ends[0]), ends[1])
-        first = first_of_four(points, y, first)
-        k[i] = cubic_at(points, count, first, y)
+        y = self.tau_star * np.sqrt(np.maximum(k * k - self.lowest2, 0))
+        positions = np.minimum(self.k_map.position(y), self.count - 1)
+        return splines.evaluation_matrix(positions, self.count)
 
 
 @dataclass(frozen=True)

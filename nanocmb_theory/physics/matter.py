@@ -11,7 +11,7 @@ from nanocmb_theory.components.component import COLD, ROLES, WARM
 from nanocmb_theory.errors import InputError
 from nanocmb_theory.numerics.bounds import greatest, least
 from nanocmb_theory.numerics.jit import Array, inlined, kernel
-from nanocmb_theory.numerics.lanes import aligned_zeros, padded
+from nanocmb_theory.numerics.lanes import padded
 from nanocmb_theory.numerics.splines import cubic_matrix
 from nanocmb_theory.physics.background import Background
 from nanocmb_theory.physics.grids import SourceWavenumbers, Times
@@ -111,7 +111,7 @@ class Matter:
         grid, wanted = self.wavenumbers, np.array(k, float)
         vanishes = self.adiabatic or variable == "Weyl"
         shape = vanishes, self.background.curvature, grid.tau_star
-        values = aligned_zeros((grid.k.size, padded(tau.size)))
+        values = np.zeros((grid.k.size, padded(tau.size)))
         _flatten(self._on_source_grid(variable, tau), grid.k, shape, values)
         flat = grid.evaluation(wanted) @ grid.coefficients(values)
         return _unflattened(flat, wanted, shape, tau.size)

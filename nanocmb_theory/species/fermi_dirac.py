@@ -8,11 +8,10 @@ import math
 
 import numpy as np
 
-from nanocmb_theory.numerics.elementary import simd_log
-from nanocmb_theory.numerics.jit import Array, kernel
-from nanocmb_theory.numerics.tables import evenly_spaced_at
+from nanocmb_theory.numerics.jit import Array
+from nanocmb_theory.numerics.tables import interpolate_in_log
 
-LIGHTEST, HEAVIEST, MASSES = 1e-5, 1e9, 2000
+MASS_RANGE, MASSES = (1e-5, 1e9), 2000
 
 
 def _momentum_grid() -> tuple[Array, Array]:
@@ -25,34 +24,19 @@ def _momentum_grid() -> tuple[Array, Array]:
 def _gas_tables() -> tuple[Array, Array]:
     """ρ and p, even in the logarithm of the mass."""
     q, dq = _momentum_grid()
-    energy = np.hypot(q, np.geomspace(LIGHTEST, HEAVIEST, MASSES)[:, None])
+    energy = np.hypot(q, np.geomspace(*MASS_RANGE, MASSES)[:, None])
     weights = 120 / (7 * math.pi**4) * q * q * dq / (np.exp(q) + 1)
     return (energy * weights).sum(axis=1), (q * q / energy * weights).sum(axis=1) / 3
 
 
-@kernel
-def _replace_by_values(table: Array, masses: Array) -> None:
-    per_log = (MASSES - 1) / math.log(HEAVIEST / LIGHTEST)
-    for i in range(masses.size):
-        masses[i] = per_log * simd_log(max(masses[i] / LIGHTEST, 1.0))
-    for i in range(masses.size):
-        masses[i] = evenly_spaced_at(table, masses[i])
-
-
-def _look_up(table: Array, mass_times_a: Array) -> Array:
-    values = np.array(mass_times_a, float, order="C")
-    _replace_by_values(table, values.reshape(-1))
-    return values
-
-
 def density(mass_times_a: Array) -> Array:
     """ρ over the density that the same neutrinos would have if massless."""
-    return _look_up(_gas_tables()[0], mass_times_a)
+    return interpolate_in_log(MASS_RANGE, _gas_tables()[0], mass_times_a)
 
 
 def pressure(mass_times_a: Array) -> Array:
     """p in the units of `density`."""
-    return _look_up(_gas_tables()[1], mass_times_a)
+    return interpolate_in_log(MASS_RANGE, _gas_tables()[1], mass_times_a)
 
 
 @functools.cache

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nanocmb_theory.numerics.jit import Array, Array32, Integers, inlined
-from nanocmb_theory.numerics.lanes import WIDTH32, aligned_zeros, as_rows, choose, rows_from
+from nanocmb_theory.numerics.lanes import WIDTH32, as_rows, choose, rows_from
 from nanocmb_theory.numerics.splines import TAPS
 from nanocmb_theory.numerics.tables import smooth_drop
 from nanocmb_theory.physics.grids import FineWavenumbers, SourceWavenumbers, Times
@@ -45,7 +45,7 @@ def fine_sources(
 ) -> FineSources:
     """From `sources[k, channel, time]`. Past k = `third_until` the third sum may be left at 0."""
     first, weights = coarse.evaluation(fine.k)
-    coarse_spacing = aligned_zeros(sources.shape[2], np.float32)
+    coarse_spacing = np.zeros(sources.shape[2], np.float32)
     coarse_spacing[: times.tau.size] = times.coarse_spacing
     counts = times.coarse_spacing.searchsorted(FADE_END / fine.k)
     return FineSources(
