@@ -203,7 +203,8 @@ class Pipeline:
         if settings.source_modes or settings.source_spacing != Settings.source_spacing:
             resolution.check_modes(k_map, self.x_max)
         kmax = max(self.matter_wavenumbers[-1], self.x_max / self.times.chi[0])
-        return grids.SourceWavenumbers.reaching(kmax, k_map, self.thermal)
+        # P(k) is better for a few modes past its end, but lensing is not.
+        return grids.SourceWavenumbers.reaching(kmax, k_map, self.thermal, settings.kmax > 0)
 
     @cached_property
     def matter_wavenumbers(self) -> Array:

@@ -285,7 +285,8 @@ def test_a_chain_builds_each_table_once():
             {"H0": 67 + 2 * step, "omch2": 0.12 + 0.005 * step, "tau": 0.05 + step / 50}
         )
     for table in memoised:
-        assert table.cache_info().misses == 1, table
+        # One spline serves the sources, and one the matter.
+        assert table.cache_info().misses == (2 if table is splines.not_a_knot else 1), table
         assert table.cache_info().hits >= 11
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -163,6 +164,6 @@ def _drop(u: Array) -> Array:
 
 
 @inlined
-def smooth_drop(u: Array) -> Array:
+def smooth_drop(u: Any) -> Any:
     """The polynomial that falls from 1 at u = 0 to 0 at u = 1, flat at both ends."""
     return 1 - u * u * u * (10 + u * (6 * u - 15))

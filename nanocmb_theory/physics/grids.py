@@ -111,9 +111,13 @@ class SourceWavenumbers:
     lowest2: float
 
     @classmethod
-    def reaching(cls, kmax: float, k_map: WavenumberMap, thermal: Thermal) -> "SourceWavenumbers":
+    def reaching(
+        cls, kmax: float, k_map: WavenumberMap, thermal: Thermal, filled: bool = True
+    ) -> "SourceWavenumbers":
+        """Unless `filled`, the last group ends just past `kmax`, and so takes longer steps."""
         lowest2 = lowest_wavenumber2(thermal.background.curvature)
-        count = int(k_map.nodes.searchsorted(kmax * thermal.tau_star)) + 1
+        needed = int(k_map.nodes.searchsorted(kmax * thermal.tau_star)) + 1
+        count = padded(needed) if filled else needed
         k = aligned_empty(padded(count))
         k[:count] = np.sqrt((k_map.nodes[:count] / thermal.tau_star) ** 2 + lowest2)
         k[count:] = k[count - 1]
@@ -179,7 +183,9 @@ def source_times(thermal: Thermal, x_max: float, precision: Precision) -> Times:
     if plateau:
         count += plateau * tau * (1 + (tau / plateau_end) ** 8) ** (-1 / 8)
     typical = early_count(TYPICAL_TAU0_OVER_TAU_STAR) - early_count(TYPICAL_FIRST_TIME)
-    nodes = round(typical + 1 / precision.late_step + extra * math.pi + plateau * plateau_end)
+    nodes = round(
+        float(typical) + 1 / precision.late_step + extra * math.pi + plateau * plateau_end
+    )
     spacing = (count[-1] - count[0]) / nodes
     tau = interpolate(count, tau, count[0] + spacing * (np.arange(nodes) + 0.5))
     smooth = usual_density(tau)

@@ -30,7 +30,6 @@ HIGHEST_REDSHIFT = 1100 * (1 + 1e-9)
 TURNOVER = 10.0
 
 
-@functools.lru_cache(maxsize=16)
 def variables_of(kinds: catalogue.Kinds) -> tuple[str, ...]:
     """The totals, "Weyl", which is k²Φ, and each contrast or velocity that a species puts out."""
     outputs = (name for kind in kinds for name in kind.output_names)
@@ -118,7 +117,7 @@ class Matter:
 
     def transfer(self, variable: str, z: Array, k: Array) -> Array:
         """One of VARIABLES as [z, k], with k in 1/Mpc."""
-        check_request([variable], z, self.variables)
+        check_request([variable], z, TOTALS if variable in TOTALS else self.variables)
         return self.at_times(variable, self.background.conformal_time(z), k)
 
 

@@ -15,7 +15,8 @@ HIGHEST_POWER = 1.0
 
 def running_power(amplitude: float, slopes: tuple[float, float, float], ratio: Array) -> Array:
     """At `ratio` times the pivot. `slopes` are the first three derivatives of ln P by ln k."""
-    power = _power_law(float(amplitude), *map(float, slopes), ratio.ravel()).reshape(ratio.shape)
+    tilt, run, runrun = map(float, slopes)
+    power = _power_law(float(amplitude), tilt, run, runrun, ratio.ravel()).reshape(ratio.shape)
     if max(amplitude, greatest(power)) > HIGHEST_POWER:
         raise DomainError("The tilt and running make the primordial spectrum exceed 1.")
     return power

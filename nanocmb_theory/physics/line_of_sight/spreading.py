@@ -103,7 +103,7 @@ def _locate(chi: Array, count: int, per_chi: float, lattice: Lattice) -> tuple[i
 
 
 @inlined
-def _spread_times(count: int, per_row: float, third: bool, lattice: Lattice) -> None:
+def _spread_times(count: int, per_row: np.float32, third: bool, lattice: Lattice) -> None:
     s, weights, stride = lattice.sampled, as_eights(lattice.weights), lattice.weights.shape[1]
     length = (count + STRETCHES - 1) // STRETCHES
     for along in range(length):

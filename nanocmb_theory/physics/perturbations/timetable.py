@@ -19,6 +19,8 @@ CLOSURE_EXCESS = 3
 # When a fast species is averaged, the reduced system's steps lengthen by this factor at a time.
 # Interpolation across a sudden jump would magnify the last ripples without bound.
 STEP_GROWTH = 1.5
+# A step covers at most this share of the way to a window, so that none leaps over a narrow one.
+APPROACH = 0.4
 # Past this the solver would take minutes.
 MOST_STEPS = 20_000_000
 
@@ -71,8 +73,9 @@ def _step(plan: Plan, clock: Clock, group: int, tau: float, layout: Integers) ->
     step = tau * min(longer, STABLE_RATE / (layout[LMAX] + CLOSURE_EXCESS))
     for i in range(len(plan.windows)):
         if plan.windows[i, 3, group] or not layout[REDUCED]:
-            away = (tau - plan.windows[i, 0, group]) / plan.windows[i, 1, group]
-            step = min(step, plan.windows[i, 2, group] * (1 + away * away))
+            away, shortest = abs(tau - plan.windows[i, 0, group]), plan.windows[i, 2, group]
+            widths = away / plan.windows[i, 1, group]
+            step = min(step, shortest + min(shortest * widths * widths, APPROACH * away))
     if not layout[REDUCED]:
         step = min(step, plan.wave_step[group] / plan.k[group])
         if not plan.oscillates:
