@@ -46,8 +46,8 @@ from nanocmb_theory.precision import Precision, precision_for
 LEAST_LMAX = 2500
 # The lensing potential is non-linear from here on, as in CAMB.
 NONLINEAR_REDSHIFT = 9.99
-# What the spectra, P(k) and fσ8 are made of.
-USUAL_FIELDS = (*sources.FIELDS, COLD, WARM, "v_newtonian_cdm")
+# What the spectra and P(k) are made of, and what fσ8 needs besides.
+USUAL_FIELDS, VELOCITY = (*sources.FIELDS, COLD, WARM), "v_newtonian_cdm"
 SAME_FOR_EVERY_START = ("background", "recombination", "thermal", "times", "source_wavenumbers")
 
 # The costly stages in order, in groups. Each depends on the inputs beside it and on those above.
@@ -79,6 +79,7 @@ class Pipeline:
     settings: Settings
     cross_spectra: bool = True  # whether Tφ and Eφ are wanted, which need φ projected at every k
     reduces: bool = True  # whether the reduced system is used, which only checks switch off
+    velocities: bool = True  # whether fσ8 is expected. If not, it costs a second solve.
     start: str = ADIABATIC  # the initial mode
     _halo_inputs: dict[tuple[float, ...], HaloInputs] = field(default_factory=dict, repr=False)
 
@@ -88,7 +89,7 @@ class Pipeline:
         changes = {name for name in new.keys() | old.keys() if new.get(name) != old.get(name)}
         if not changes:
             return self
-        pipeline = Pipeline(cosmology, settings, self.cross_spectra, self.reduces)
+        pipeline = Pipeline(cosmology, settings, self.cross_spectra, self.reduces, self.velocities)
         for index, (stages, _) in enumerate(REUSABLE):
             if changes <= set().union(*(inputs for _, inputs in REUSABLE[index + 1 :])):
                 self._share(vars(self).keys() & stages, pipeline)
@@ -218,7 +219,7 @@ class Pipeline:
         run = functools.partial(evolve, *modes, threads=self.threads, visible_k=visible_k)
         if self.start == ISOCURVATURE:
             run = functools.partial(run, isocurvature=True)
-        return LazyFields(run, USUAL_FIELDS)
+        return LazyFields(run, (*USUAL_FIELDS, VELOCITY) if self.velocities else USUAL_FIELDS)
 
     @cached_property
     def fine_wavenumbers(self) -> grids.FineWavenumbers:

@@ -32,7 +32,7 @@ class Precision:
     # Steps
     start_phase: float = _scaled(0.1, -1)  # kτ at the start
     wave_step: float = _scaled(1.1, -1)  # k Δτ
-    faint_wave_step: float = _scaled(2.2, -1)  # for modes that reionisation hardly sees...
+    faint_wave_step: float = _scaled(2.4, -1)  # for modes that reionisation hardly sees...
     matter_wave_step: float = _scaled(2.6, -1)  # ...and for those that the CMB does not see
     diffusion_step: float = _scaled(0.3, -1)  # the same, while Silk damping acts...
     peak_fraction: float = _scaled(0.6, 1)  # ...up to this fraction of the largest k projected
@@ -42,7 +42,7 @@ class Precision:
     first_log_step: float = _scaled(
         0.35, -1
     )  # ...and the same at the start, where errors are small
-    recombination_step: float = _scaled(0.03, -1)  # Δτ / τ*
+    recombination_step: float = _scaled(0.035, -1, survey=0.03)  # Δτ / τ*
     steps_per_reionization: float = _scaled(1.6, 1)  # per width of the tanh
 
     # Hierarchies
@@ -63,7 +63,7 @@ class Precision:
     ppf_fastest_decay: float = _scaled(12.0, 1)  # of Γ, in units of ℋ
     reduction_phase: float = _scaled(40.0, 1)  # the least kτ for the reduced system
     decoupled_after: float = _scaled(1.2, 0.5)  # τ / τ* at which photons have left the baryons...
-    free_phase: float = _scaled(10.0, 1)  # ...and the k Δτ for which they are then still followed
+    free_phase: float = _scaled(12.0, 1)  # ...and the k Δτ for which they are then still followed
     silk_exponent: float = _scaled(20.0, 1)  # (k / k_D)² at which oscillations are gone
     matter_silk_exponent: float = _scaled(7.0, 1)  # the same, for modes that the CMB does not see
     reionization_reach: float = _scaled(5.0, 0.5)  # the largest k τ* followed to reionisation...

@@ -2,6 +2,7 @@
 
 import functools
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -137,6 +138,24 @@ def test_the_farthest_corners_converge(given):
     for field in ("tt", "ee"):
         assert worst(getattr(rough, field)[30:], getattr(fine, field)[30:]) < 0.01
         assert worst(getattr(rough, field)[2:30], getattr(fine, field)[2:30]) < 0.02
+
+
+@pytest.mark.parametrize("tau", [0.07, 0.1, 0.13])
+def test_no_step_leaps_over_a_sudden_reionisation(tau):
+    rough, fine = (solve(tau=tau, deltazrei=0.1, accuracy=a, kmax=0).lensed for a in (1, 1.6))
+    assert worst(rough.ee[2:], fine.ee[2:]) < 2e-3
+
+
+@pytest.mark.parametrize("omk", [0.0, -0.02, 0.05])
+def test_every_other_wavenumber_serves_in_the_tail(omk):
+    thinned, whole = (solve(omk=omk, kmax=0) for _ in range(2))
+    vars(whole._pipeline)["precision"] = replace(whole._pipeline.precision, exact_margin=1e9)
+    assert thinned.transfers.k.size < 0.9 * whole.transfers.k.size
+    for field in ("tt", "ee"):
+        assert (
+            worst(getattr(thinned.unlensed, field)[2:], getattr(whole.unlensed, field)[2:]) < 2e-5
+        )
+        assert worst(getattr(thinned.lensed, field)[2:], getattr(whole.lensed, field)[2:]) < 1e-4
 
 
 @pytest.mark.parametrize("index", [0, 1], ids=["closed", "open"])

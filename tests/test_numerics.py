@@ -13,6 +13,7 @@ from scipy.interpolate import make_interp_spline
 
 from nanocmb_theory.numerics import (
     bessel,
+    bounds,
     elementary,
     lanes,
     splines,
@@ -191,3 +192,20 @@ def test_work_is_done_even_when_the_pool_has_shut_down():
         assert threads.run_all([lambda: 1, lambda: 2], 7) == [1, 2]
     finally:
         threads._pool.cache_clear()
+
+
+def test_bounds_see_every_value_that_is_not_finite():
+    for bad in (np.nan, np.inf, -np.inf):
+        values = np.array([[1.0, 2.0], [bad, 3.0]])
+        assert not bounds.all_finite(values)
+        assert not bounds.all_positive(values)
+    assert bounds.all_finite(np.empty(0))
+    assert not bounds.all_positive(np.arange(3.0))
+    assert (bounds.least(np.arange(3.0)), bounds.greatest(np.arange(3.0))) == (0, 2)
+
+
+def test_interpolation_in_the_logarithm_is_exact_for_cubics():
+    cubic, points = np.polynomial.Polynomial([1, -2, 0.3, 0.1]), np.array([30, 1e-9, 0.02, 99.0])
+    values = cubic(np.log(np.geomspace(0.01, 100, 9)))
+    ours = tables.interpolate_in_log((0.01, 100.0), values, points)
+    np.testing.assert_allclose(ours, cubic(np.log(np.maximum(points, 0.01))), atol=1e-11)

@@ -35,7 +35,8 @@ class Multipoles:
         """From [spectrum, node] to [spectrum, ℓ], with zeros at ℓ = 0 and 1."""
         values = np.zeros((self.ell.size, WIDTH))
         values[:, : len(sampled)] = sampled.T
-        result = np.zeros((len(sampled), min(lmax or self.ell[-1], self.ell[-1]) + 1))
+        top = self.ell.item(-1)
+        result = np.empty((len(sampled), min(lmax or top, top) + 1))
         _evaluate(self.from_spline, self.to_spline @ values, result)
         return result
 
@@ -50,6 +51,8 @@ class Multipoles:
 @kernel
 def _evaluate(matrix: Banded, coefficients: Array, result: Array) -> None:
     rows = as_rows(coefficients)
+    for spectrum in range(len(result)):
+        result[spectrum, 0] = result[spectrum, 1] = 0.0
     for i in range(result.shape[1] - 2):
         value = matrix.weights[i, 0] * rows[matrix.first[i]]
         for tap in range(1, TAPS):

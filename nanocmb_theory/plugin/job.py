@@ -84,7 +84,8 @@ class Job:
     def slow_stages(self, point: Mapping[str, Any]) -> Pipeline:
         """Stages are lazy. They run here, so that their time counts as slow."""
         requests, values = self.requests, self.inputs.values(self.named(point))
-        pipeline = Pipeline(self.inputs.cosmology(values), self.settings, requests.wants_crosses)
+        cosmology, velocities = self.inputs.cosmology(values), requests.wants_velocities
+        pipeline = Pipeline(cosmology, self.settings, requests.wants_crosses, velocities=velocities)
         _check_reionization(pipeline, values)
         _ = pipeline.background
         if requests.wants_perturbations:

@@ -95,6 +95,11 @@ class Requests:
         return not self.fields.isdisjoint(POTENTIAL_CROSSES)
 
     @property
+    def wants_velocities(self) -> bool:
+        named = "fsigma8" in self.products or "v_newtonian_cdm" in self.variables
+        return named or self.wants_camb_data
+
+    @property
     def wants_perturbations(self) -> bool:
         return self.wants_spectra or self.matter_redshifts.size > 0
 
@@ -159,13 +164,14 @@ def as_dictionary(
     for field in fields:
         temperatures = 2 - field.count("p")
         name = field if hasattr(spectra, field) else field[::-1]
-        factor = _ell_factor(ell.size, temperatures) if ell_factor else 1.0
+        factor = _factor(ell.size, temperatures, unit, ell_factor)
         values = np.zeros(ell.size) if field in PARITY_ODD else getattr(spectra, name)
-        result[field] = values * (factor * unit**temperatures)
+        result[field] = values * factor
     return result
 
 
 @functools.lru_cache(maxsize=8)
-def _ell_factor(size: int, temperatures: int) -> Array:
+def _factor(size: int, temperatures: int, unit: float, ell_factor: bool) -> Array | float:
     ell = np.arange(size)
-    return (ell * (ell + 1.0)) ** (2 - temperatures / 2) / (2 * np.pi)
+    factor = (ell * (ell + 1.0)) ** (2 - temperatures / 2) / (2 * np.pi) if ell_factor else 1.0
+    return factor * unit**temperatures

@@ -4,6 +4,7 @@ Each species says what it needs, and the plan takes the strictest.
 """
 
 import functools
+import itertools
 import logging
 import math
 from collections.abc import Sequence
@@ -68,11 +69,10 @@ def reionization_window(thermal: Thermal, steps_per_width: float) -> Window:
 
 
 def _by_group(records: Sequence[Stage | Window], groups: int) -> Array:
-    table = np.empty((len(records), len(records[0]), groups))
-    for i, record in enumerate(records):
-        for j, value in enumerate(record):
-            table[i, j] = value
-    return table
+    table = np.empty((len(records) * len(records[0]), groups))
+    for row, value in enumerate(itertools.chain(*records)):
+        table[row] = value
+    return table.reshape(len(records), -1, groups)
 
 
 def _windows(parts: Sequence[Component], groups: Groups, thermal: Thermal) -> Array:

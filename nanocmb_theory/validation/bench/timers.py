@@ -154,7 +154,7 @@ def stages() -> dict[str, float]:
         cosmology, primordial, settings = parse(
             {"cosmomc_theta": 0.01041 + 1e-9 * count, "kmax": 0}
         )
-        slow = Pipeline(cosmology, settings, cross_spectra=False)  # as in a chain
+        slow = Pipeline(cosmology, settings, cross_spectra=False, velocities=False)  # as in a chain
         solution = Solution(slow, primordial)
         for stage, (owner, attribute) in {
             "background, with the search for H0": (slow, "background"),
