@@ -42,6 +42,9 @@ from nanocmb_theory.precision import Precision
 
 # The expansion fails for much larger r.m.s. deflections, in arcminutes. Ours is about 2.5.
 LARGEST_DEFLECTION = 30.0
+# Wigner functions in single precision move no spectrum by 3e-4, unless the power per ln ℓ at lmax
+# is below this share of the whole.
+FAINT_TAIL = 3e-3
 # Columns of the spectra, as (2ℓ + 1) C_ℓ / 4π. The last is the deflection's, ℓ(ℓ + 1) C_ℓ^φφ.
 TT, TE, EE, DEFLECTION = range(4)
 
@@ -181,10 +184,16 @@ def _weighed(tt: Array, te: Array, ee: Array, pp: Array) -> Array:
     return every
 
 
+def _is_faint(variances: Array, lmax: int) -> bool:
+    return lmax * variances[lmax] < FAINT_TAIL * variances.sum()
+
+
 def lens(unlensed: Spectra, lmax: int, precision: Precision, boost: float) -> Spectra:
     """The lensed spectra to `lmax`, from scalar spectra that reach well beyond it."""
-    multipoles, table = lensing_grid(lmax, unlensed.pp.size - 1, precision, boost)
-    spectra = multipoles.gathered(_weighed(unlensed.tt, unlensed.te, unlensed.ee, unlensed.pp))
+    every = _weighed(unlensed.tt, unlensed.te, unlensed.ee, unlensed.pp)
+    kind = np.float64 if _is_faint(every[TT], lmax) or _is_faint(every[EE], lmax) else np.float32
+    multipoles, table = lensing_grid(lmax, unlensed.pp.size - 1, precision, boost, kind)
+    spectra = multipoles.gathered(every)
     mean_square = float(spectra[:, DEFLECTION].sum())
     _check_deflection(mean_square)
     sums = aligned_zeros((4, table.ell.size, WIDTH))

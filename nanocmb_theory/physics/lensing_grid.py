@@ -33,8 +33,6 @@ FADE_START, KAISER_BETA = 0.2, 14.0
 MULTIPOLE_PHASE = 2.2
 # Sharp features correlate larger angles, so those follow lSampleBoost up to this value.
 LARGEST_BOOST = 6.0
-# Up to this lmax, Wigner functions in single precision move no spectrum by more than 1e-5.
-SINGLE_PRECISION_LMAX = 3000
 
 
 class LensingTable(NamedTuple):
@@ -54,9 +52,12 @@ def _fading(fraction: Array) -> Array:
 
 @functools.lru_cache(maxsize=4)
 def lensing_grid(
-    lmax: int, top: int, precision: Precision, boost: float
+    lmax: int, top: int, precision: Precision, boost: float, kind: type
 ) -> tuple[Multipoles, LensingTable]:
-    """For spectra that are lensed up to `lmax` by a potential that reaches L = `top`."""
+    """For spectra that are lensed up to `lmax` by a potential that reaches L = `top`.
+
+    The Wigner functions are stored as `kind`, a type of float.
+    """
     phase = precision.lensing_phase * min(boost, LARGEST_BOOST)
 
     def reach(ell: Array) -> Array:
@@ -73,7 +74,6 @@ def lensing_grid(
     ell = multipoles.ell
     angles, weight = wigner.sphere_quadrature(bandwidth, WIDTH)
     fading = _fading(angles / reach(ell.astype(float))[:, None])
-    kind = np.float32 if lmax <= SINGLE_PRECISION_LMAX else np.float64
     d = aligned_zeros((angles.size // WIDTH, len(PAIRS), ell.size, WIDTH), kind)
     for index, (m, n) in enumerate(PAIRS):
         faded = fading * wigner.wigner_d(m, n, ell, angles)
