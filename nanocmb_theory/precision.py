@@ -35,7 +35,7 @@ class Precision:
     faint_wave_step: float = _scaled(2.4, -1)  # for modes that reionisation hardly sees...
     matter_wave_step: float = _scaled(2.6, -1)  # ...and for those that the CMB does not see
     diffusion_step: float = _scaled(0.3, -1)  # the same, while Silk damping acts...
-    peak_fraction: float = _scaled(0.6, 1)  # ...up to this fraction of the largest k projected
+    peak_fraction: float = _scaled(0.52, 1, survey=0.6)  # ...up to this share of the largest k seen
     survey_step: float = _scaled(0.3, -1, survey=0.14)  # a further limit on that...
     survey_reach: float = _scaled(75.0, 1)  # ...up to this k τ*, past which noise hides the CMB
     log_step: float = _scaled(0.13, -1)  # Δτ / τ...
@@ -103,7 +103,7 @@ class Precision:
     lensing_angle: float = _scaled(0.08, 0.5)  # radians: correlations are lensed up to this...
     lensing_phase: float = _scaled(50.0, 0.5)  # ...plus this over ℓ
     limber_nodes: int = _scaled(64, 1)
-    nonlinear_redshifts: int = _scaled(10, 1)
+    nonlinear_redshifts: int = _scaled(8, 1, survey=10)
 
     @functools.cached_property
     def _hash(self) -> int:

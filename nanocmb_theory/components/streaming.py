@@ -16,6 +16,8 @@ FROM_BELOW, TO_ABOVE, TO_ABOVE_SPIN2, COUPLINGS = range(4)
 SHORTEST_HIERARCHY, LONGEST_HIERARCHY = 4, 255
 # Hierarchies grow by this many multipoles at a time.
 GROWTH = 4
+# None grows before kτ is this over the spare multipoles, when the next is still next to nothing.
+EARLIEST_GROWTH = 5.0
 TENSOR_ABSORPTION = 0.6  # See `stream`.
 
 
@@ -24,7 +26,7 @@ def lengths(
 ) -> list[tuple[Array, int]]:
     """When a hierarchy grows, and to what, if it keeps `spare` multipoles past k (τ - origin)."""
     return [
-        (origin + (lmax + 1 - spare) / k, min(lmax + GROWTH, most))
+        (origin + max(lmax + 1 - spare, EARLIEST_GROWTH / spare) / k, min(lmax + GROWTH, most))
         for lmax in range(least, most, GROWTH)
     ]
 

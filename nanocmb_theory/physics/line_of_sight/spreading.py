@@ -37,7 +37,8 @@ from nanocmb_theory.physics.line_of_sight.sampling import (
     sample,
 )
 
-# Times are taken from this many stretches in turn, so that no store waits for the one before.
+# Times are taken from this many stretches in turn, and the odd ones are summed apart, so that no
+# store waits for the one before.
 STRETCHES = 8
 # Between two rows the basis functions are taken as this many parabolas, good to 5e-7.
 PIECES, POWERS = 32, 3
@@ -103,7 +104,7 @@ def _locate(chi: Array, count: int, per_chi: float, lattice: Lattice) -> tuple[i
 
 
 @inlined
-def _spread_times(count: int, per_row: np.float32, third: bool, lattice: Lattice) -> None:
+def _add_times(count: int, per_row: np.float32, third: bool, lattice: Lattice) -> None:
     s, weights, stride = lattice.sampled, as_eights(lattice.weights), lattice.weights.shape[1]
     length = (count + STRETCHES - 1) // STRETCHES
     for along in range(length):
@@ -120,6 +121,22 @@ def _spread_times(count: int, per_row: np.float32, third: bool, lattice: Lattice
 
 
 @inlined
+def _spread_times(
+    count: int, rows: int, per_row: np.float32, outputs: int, lattice: Lattice
+) -> None:
+    even, blocks = as_rows(lattice.weights), lattice.weights.shape[1] // WIDTH32
+    odd, used = rows_from(even, OUTPUTS * blocks), (rows + WIDTH32 - 1) // WIDTH32
+    for block in range(used):
+        even[2 * blocks + block] = 0.0
+        for output in range(outputs):
+            even[output * blocks + block] = odd[output * blocks + block] = 0.0
+    _add_times(count, per_row, outputs == OUTPUTS, lattice)
+    for block in range(used):
+        for output in range(outputs):
+            even[output * blocks + block] += odd[output * blocks + block]
+
+
+@inlined
 def spread(sources: FineSources, index: int, lattice: Lattice) -> tuple[int, int]:
     """Fill `lattice.weights` for one wavenumber. Returns its first row, and how many follow."""
     count, per_chi = sources.counts[index], sources.beta[index] / lattice.spacing
@@ -127,18 +144,10 @@ def spread(sources: FineSources, index: int, lattice: Lattice) -> tuple[int, int
         return 0, 0
     sample(sources, index, lattice.sampled)
     first, rows = _locate(sources.chi, count, per_chi, lattice)
-    weights, blocks = as_rows(lattice.weights), lattice.weights.shape[1] // WIDTH32
-    used = (rows + WIDTH32 - 1) // WIDTH32
-    for block in range(used):
-        for output in range(2 * OUTPUTS):
-            weights[output * blocks + block] = 0.0
     if index < sources.third_count:
-        _spread_times(count, np.float32(per_chi), True, lattice)
+        _spread_times(count, rows, np.float32(per_chi), OUTPUTS, lattice)
     else:
-        _spread_times(count, np.float32(per_chi), False, lattice)
-    for block in range(used):
-        for output in range(OUTPUTS):
-            weights[output * blocks + block] += weights[(OUTPUTS + output) * blocks + block]
+        _spread_times(count, rows, np.float32(per_chi), OUTPUTS - 1, lattice)
     return first, rows
 
 

@@ -61,7 +61,7 @@ def evolve(
         Groups(lowest, highest, lowest < visible_k, visible_k),
     )
     start = np.minimum(start_times(highest, thermal, era.matter_rate, precision), times[0] / 2)
-    tau, clock = table.time_nodes(background.tau0, least(start), precision)
+    tau, clock = table.time_nodes(thermal, least(start), precision)
     columns = table.common_columns(background, tau)
     a, conformal_hubble = columns[table.SCALE_FACTOR], columns[table.CONFORMAL_HUBBLE]
     with blaming_hooks():

@@ -12,11 +12,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import wrightomega
 
+from nanocmb_theory.catalogue import STANDARD
 from nanocmb_theory.numerics.elementary import simd_log
 from nanocmb_theory.numerics.jit import Array, inlined
 from nanocmb_theory.numerics.lanes import WIDTH, Rows, aligned_zeros, as_rows, padded
 from nanocmb_theory.numerics.tables import cubic_stencil
 from nanocmb_theory.physics.background import Background
+from nanocmb_theory.physics.thermal import Thermal
 from nanocmb_theory.precision import Precision
 
 # The first columns.
@@ -25,6 +27,9 @@ EARLIEST_FRACTION = 1e-15  # of τ0
 # Near the equator of a closed space cot(√K τ) passes through zero, and the closures would turn
 # unstable. Their rate is kept above this over τ.
 LEAST_HORIZON_RATE = 0.2
+# A smooth history needs only this share of the nodes. The width of its reionisation, over √(τ τ0),
+# is above GENTLE_WIDTH, which leaves three nodes to it.
+SMOOTH_SHARE, GENTLE_WIDTH = 2 / 3, 0.01
 
 
 class Clock(NamedTuple):
@@ -48,8 +53,18 @@ def _fractions(root: float, log: float) -> Array:
     return np.minimum((wrightomega(before / (2 * log) + ratio + math.log(ratio)) / ratio) ** 2, 1)
 
 
-def time_nodes(tau0: float, earliest: float, precision: Precision) -> tuple[Array, Clock]:
-    root, log = precision.root_time_nodes, precision.log_time_nodes
+def _is_smooth(thermal: Thermal) -> bool:
+    """Whether the species are the standard ones, and reionisation is a gentle tanh."""
+    cosmology, centre = thermal.background.contents.cosmology, thermal.tau_reionization
+    if cosmology.reionization_history or cosmology.given.get("w_of_a"):
+        return False
+    width = (centre - thermal.tau_before_reionization) / math.sqrt(centre * thermal.background.tau0)
+    return width > GENTLE_WIDTH and all(kind in STANDARD for kind in cosmology.kinds)
+
+
+def time_nodes(thermal: Thermal, earliest: float, precision: Precision) -> tuple[Array, Clock]:
+    tau0, log = thermal.background.tau0, precision.log_time_nodes
+    root = precision.root_time_nodes * (SMOOTH_SHARE if _is_smooth(thermal) else 1)
     fractions = _fractions(root, log)
     tau = tau0 * fractions[max(int(fractions.searchsorted(earliest / tau0)) - 2, 0) :]
     return tau, Clock(root / math.sqrt(tau0), log, tau.size - 1 - root - log * math.log(tau0))
