@@ -155,6 +155,18 @@ def test_shipped_inputs(data_path, tmp_path, monkeypatch, name, highest_chi2):
     assert (tmp_path / "chains" / f"{name}.1.txt").exists()
 
 
+def test_the_feature_input_has_converged_at_the_edge_of_its_prior(data_path):
+    def chi2(**settings):
+        info = yaml_load_file(str(ROOT / "yaml" / "planck_lite_feature.yaml"))
+        info["theory"]["nanocmb_theory.NanoCMB"]["extra_args"] |= settings
+        model = get_model(info, packages_path=data_path)
+        planck = [0.02236, 0.1202, 1.0409, 0.0544, 3.045, 0.965]
+        points = [[*planck, 0.2, omega, phi, 1.0] for omega in (10, 30) for phi in (1.6, 4.7)]
+        return -2 * np.array([model.loglike(point, return_derived=False) for point in points])
+
+    np.testing.assert_allclose(chi2(), chi2(accuracy=4, lSampleBoost=2), rtol=0, atol=0.2)
+
+
 def test_bao_alone(data_path):
     params = {"ombh2": 0.02237, "omch2": 0.1171, "H0": 68.6}
     likelihood = dict.fromkeys(["bao.desi_dr2"])

@@ -117,11 +117,17 @@ def _workspace(memory: Memory) -> stepper.Workspace:
 
 
 @inlined
-def _look_ahead(tau: float, step: float, columns: int, universe: Universe, memory: Memory) -> None:
-    """Fill `memory.ahead` for every stage of a step at once, so that none waits for its own."""
+def _locate(steps: Array, i: int, clock: Clock, memory: Memory) -> None:
+    """Fill `memory.nodes` for step i."""
+    tau, end = steps[min(i, steps.size - 1)], steps[min(i + 1, steps.size - 1)]
     for s in range(WIDTH):
-        memory.nodes[s] = position(universe.clock, tau + _NODES[s] * step)
-    for s in range(stepper.STAGES):
+        memory.nodes[s] = position(clock, tau + _NODES[s] * (end - tau))
+
+
+@inlined
+def _look_ahead(columns: int, universe: Universe, memory: Memory) -> None:
+    """Fill `memory.ahead` for a step's later stages at once, so that none waits for its own."""
+    for s in range(1, stepper.STAGES):
         values = rows_from(as_rows(memory.ahead), s * (columns // WIDTH))
         look_up(universe.table, columns // WIDTH, memory.nodes[s], values)
 
@@ -152,12 +158,15 @@ def _runner(glue: Glue, reduced: bool, columns: int, stiff_entry: int) -> Any:
     ) -> int:
         """Take the steps of one layout. At the last time, only record."""
         work, out, size = _workspace(memory), as_rows(memory.out), layout[SIZE]
+        _locate(steps, layout[FIRST_STEP], universe.clock, memory)
         for i in range(layout[FIRST_STEP], layout[LAST_STEP] + 1):
             last = i == layout[LAST_STEP]
             step = 0.0 if last else steps[i + 1] - steps[i]
-            _look_ahead(steps[i], step, columns, universe, memory)
+            _look_ahead(columns, universe, memory)
+            _locate(steps, i + 1, universe.clock, memory)
             for s in range(1 if last else stepper.STAGES):
-                for row in range(columns // WIDTH):
+                # A step starts with the values that the last one ended on, or that `enter` found.
+                for row in range(columns // WIDTH if s else 0):
                     as_rows(memory.values)[row] = as_rows(memory.ahead)[s * columns // WIDTH + row]
                 now = _now(steps[i] + _NODES[s] * step, k, universe, memory)
                 implicit = stepper.implicit_step(s, step)
