@@ -11,8 +11,9 @@ theory:
       num_massive_neutrinos: 1
       nnu: 3.044
       theta_H0_range: [20, 100]
-      # Far from the best fit, χ² feels errors in the spectra that it otherwise would not. This also
-      # adds the multipoles that the feature needs. For a quicker look, use lSampleBoost: 4 instead.
+      # The feature is finer than the acoustic peaks, so it needs more multipoles.
+      lSampleBoost: 1.5
+      # Far from the best fit, χ² feels errors in the spectra that it otherwise would not.
       accuracy: 3.5
       # The halo model continues the spectrum past kmax as a power law, which the feature would tilt.
       kmax: 100
