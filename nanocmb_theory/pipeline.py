@@ -34,7 +34,7 @@ from nanocmb_theory.physics.halo_cosmology import halo_cosmology
 from nanocmb_theory.physics.hooks import blaming_hooks
 from nanocmb_theory.physics.isocurvature import ADIABATIC, BOTH, ISOCURVATURE
 from nanocmb_theory.physics.line_of_sight import sampling
-from nanocmb_theory.physics.line_of_sight.transfers import Transfers, project
+from nanocmb_theory.physics.line_of_sight.transfers import EVERYWHERE, Transfers, project
 from nanocmb_theory.physics.matter import Matter, MatterSum
 from nanocmb_theory.physics.perturbations import sources
 from nanocmb_theory.physics.perturbations.evolve import LazyFields, evolve
@@ -77,7 +77,8 @@ class HaloInputs:
 class Pipeline:
     cosmology: Cosmology
     settings: Settings
-    cross_spectra: bool = True  # whether Tφ and Eφ are wanted, which need φ projected at every k
+    # Whether Tφ and Eφ are wanted. If not, `transfers` holds only what the other spectra read.
+    cross_spectra: bool = True
     reduces: bool = True  # whether the reduced system is used, which only checks switch off
     velocities: bool = True  # whether fσ8 is expected. If not, it costs a second solve.
     start: str = ADIABATIC  # the initial mode
@@ -226,9 +227,10 @@ class Pipeline:
         chi, curvature = self.times.chi[0], self.background.curvature
         # The last multipoles only lend a little power to the lensed spectra.
         exact_to = self._lmax + self.precision.exact_margin
-        return grids.fine_wavenumbers(
+        fine = grids.fine_wavenumbers(
             chi, curvature, self.x_max, self.precision, self.settings.lSampleBoost, exact_to
         )
+        return fine if sampling.short_waves_are_distant(self.times) else replace(fine, nodes=None)
 
     @cached_property
     def fine_sources(self) -> sampling.FineSources:
@@ -243,8 +245,10 @@ class Pipeline:
     @cached_property
     def transfers(self) -> Transfers:
         geometry = self.multipoles, self.background.curvature, self.x_max
-        values = project(self.fine_sources, *geometry, self.precision, self.threads)
-        return Transfers(self.multipoles, self.fine_wavenumbers, values)
+        fine = self.fine_wavenumbers
+        wanted = EVERYWHERE if self.cross_spectra else fine.shares(self.multipoles.ell)
+        values = project(self.fine_sources, *geometry, self.precision, self.threads, wanted)
+        return Transfers(self.multipoles, fine, values)
 
     @cached_property
     def tensor_transfers(self) -> Transfers:
@@ -309,7 +313,8 @@ class _Sum(Pipeline):
     @cached_property
     def transfers(self) -> Transfers:
         first, second = (part.transfers for part in self.parts)
-        return replace(first, values=first.values + second.values)
+        with np.errstate(all="ignore"):  # What no spectrum reads may be unset.
+            return replace(first, values=first.values + second.values)
 
 
 @functools.lru_cache(maxsize=8)

@@ -149,7 +149,7 @@ def test_no_step_leaps_over_a_sudden_reionisation(tau):
 @pytest.mark.parametrize("omk", [0.0, -0.02, 0.05])
 def test_every_other_wavenumber_serves_in_the_tail(omk):
     thinned, whole = (solve(omk=omk, kmax=0) for _ in range(2))
-    vars(whole._pipeline)["precision"] = replace(whole._pipeline.precision, exact_margin=1e9)
+    vars(whole._pipeline)["precision"] = replace(whole._pipeline.precision, exact_margin=np.inf)
     assert thinned.transfers.k.size < 0.9 * whole.transfers.k.size
     for field in ("tt", "ee"):
         assert (

@@ -14,11 +14,12 @@ import numpy as np
 
 from nanocmb_theory.numerics import splines
 from nanocmb_theory.numerics.bounds import all_positive
-from nanocmb_theory.numerics.jit import Array, Floats
-from nanocmb_theory.numerics.lanes import aligned_empty, padded
+from nanocmb_theory.numerics.jit import Array, Floats, Integers
+from nanocmb_theory.numerics.lanes import WIDTH32, aligned_empty, padded
 from nanocmb_theory.numerics.multipoles import Multipoles
 from nanocmb_theory.numerics.splines import Banded
 from nanocmb_theory.numerics.tables import fade, interpolate, interpolate_in_log, node_count
+from nanocmb_theory.physics.line_of_sight.thinning import Nodes, shares, thinned
 from nanocmb_theory.physics.perturbations.plan import reionization_window
 from nanocmb_theory.physics.thermal import Thermal
 from nanocmb_theory.precision import Precision
@@ -44,8 +45,8 @@ FINEST_LOG_MULTIPOLE = 1 / 1700
 NODES_PER_FEATURE = 4.0
 # Past this, lSampleBoost adds multipoles but no wavenumbers.
 LARGEST_FINE_BOOST = 16.0
-# The range of kχ over which every other wavenumber fades out, unless √K χ is above NEARLY_FLAT.
-THINNING_WIDTH, NEARLY_FLAT = 120.0, 0.5
+# Past this √K χ, the sums over k leave no node out.
+NEARLY_FLAT = 0.5
 
 
 def lowest_wavenumber2(curvature: float) -> float:
@@ -197,9 +198,7 @@ def source_times(thermal: Thermal, x_max: float, precision: Precision) -> Times:
 
 
 @functools.lru_cache(maxsize=16)
-def _fine_nodes(
-    precision: Precision, x_max: float, boost: float, exact_to: float
-) -> tuple[Array, Array]:
+def _fine_nodes(precision: Precision, x_max: float, boost: float, exact_to: float) -> Nodes:
     """x = βχ and dx. Δ_ℓ² holds no period shorter than π, so any even spacing below π is exact.
 
     A primordial spectrum with features, which `boost` times the multipoles follow, shortens that.
@@ -210,23 +209,7 @@ def _fine_nodes(
         return 1 / precision.fine_step + features + boost * precision.fine_log_density / x
 
     x = WavenumberMap.of(density, SMALLEST_K_CHI, x_max).nodes
-    if boost > 1 or precision.fine_step <= math.pi / 2:
-        return x, 1 / density(x)
-    return _thinned(x, 1 / density(x), exact_to, precision.fine_step)
-
-
-def _thinned(x: Array, dx: Array, exact_to: float, step: float) -> tuple[Array, Array]:
-    """Every other node, from where that is still exact for the multipoles up to `exact_to`.
-
-    About its mean, Δ_ℓ² oscillates with the one frequency 2√(1 - ℓ²/x²). Twice the step aliases
-    that only where it equals π/step.
-    """
-    start = exact_to / math.sqrt(1 - (math.pi / (2 * step)) ** 2)
-    if start >= x[-1]:
-        return x, dx
-    thinning = 1 - fade(x, start, start + THINNING_WIDTH)
-    share = 1 + thinning * (-1) ** np.arange(x.size)
-    return x[share > 0], (share * dx)[share > 0]
+    return thinned(x, 1 / density(x), precision.fine_step, exact_to)
 
 
 @dataclass(frozen=True)
@@ -236,6 +219,13 @@ class FineWavenumbers:
     k: Array  # 1/Mpc
     beta: Array  # √(k² + K)
     weight: Array  # d ln k
+    nodes: Nodes | None = None  # if the lower multipoles may leave some out
+
+    def shares(self, ell: Integers) -> Array:
+        """[k, block of ℓ]: what multiplies `weight`."""
+        if self.nodes is None:
+            return np.ones((self.k.size, padded(ell.size, WIDTH32) // WIDTH32))
+        return shares(self.nodes, tuple(ell.tolist()))
 
 
 def fine_wavenumbers(
@@ -248,9 +238,9 @@ def fine_wavenumbers(
 ) -> FineWavenumbers:
     """Multipoles past `exact_to` may be off by a few per cent."""
     unit = math.sqrt(max(curvature, 0))
-    exact_to = exact_to if unit * chi < NEARLY_FLAT else math.inf
-    x, dx = _fine_nodes(precision, x_max, min(boost, LARGEST_FINE_BOOST), exact_to)
-    beta, dbeta = x / chi, dx / chi
+    exact_to = exact_to if unit * chi < NEARLY_FLAT and boost <= 1 else math.inf
+    nodes = _fine_nodes(precision, x_max, min(boost, LARGEST_FINE_BOOST), exact_to)
+    beta, dbeta = nodes.x / chi, nodes.dx / chi
     if unit * chi > NEAR_EQUATOR:
         beta = unit * np.arange(3, x_max / (unit * chi))
         dbeta = np.full(beta.size, unit)
@@ -263,7 +253,8 @@ def fine_wavenumbers(
         order = np.argsort(beta)
         beta, dbeta = beta[order], dbeta[order]
     k2 = beta * beta - curvature
-    return FineWavenumbers(np.sqrt(k2), beta, beta * dbeta / k2)
+    thins = curvature == 0 and exact_to < math.inf
+    return FineWavenumbers(np.sqrt(k2), beta, beta * dbeta / k2, nodes if thins else None)
 
 
 @functools.lru_cache(maxsize=8)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nanocmb_theory.numerics.jit import Array, Array32, Integers, kernel
+from nanocmb_theory.numerics.lanes import WIDTH, WIDTH32, aligned_zeros, as_eights, as_rows, doubles
 from nanocmb_theory.numerics.multipoles import Multipoles
 from nanocmb_theory.physics.line_of_sight.transfers import Transfers
 
@@ -39,27 +40,29 @@ class Spectra:
 
 
 @kernel
-def _products(first: Array32, second: Array32, weights: Array) -> Array:
-    """Σ_k weights[k] times first², second² and first × second, as [product, ℓ]."""
-    squares1, squares2 = np.zeros(first.shape[1]), np.zeros(first.shape[1])
-    cross = np.zeros(first.shape[1])
+def _add_products(
+    first: Array32, second: Array32, weights: Array, shares: Array, sums: Array
+) -> None:
+    """Σ_k weights[k] shares[k, block of ℓ] times first², second² and first × second."""
+    blocks, out = first.shape[1] // WIDTH, as_rows(sums)
     for i in range(weights.size):
-        for j in range(first.shape[1]):
-            a, b = np.float64(first[i, j]), np.float64(second[i, j])
-            squares1[j] += weights[i] * a * a
-            squares2[j] += weights[i] * b * b
-            cross[j] += weights[i] * a * b
-    result = np.empty((3, cross.size))
-    for j in range(cross.size):
-        result[0, j], result[1, j], result[2, j] = squares1[j], squares2[j], cross[j]
-    return result
+        for block in range(blocks):
+            share = shares[i, np.uint64(block * WIDTH // WIDTH32)]
+            if share != 0:
+                a = doubles(as_eights(first)[i * blocks + block])
+                b, weight = doubles(as_eights(second)[i * blocks + block]), share * weights[i]
+                out[block] += weight * a * a
+                out[blocks + block] += weight * b * b
+                out[2 * blocks + block] += weight * a * b
 
 
 def products(transfers: Transfers, first: int, second: int, power: Array) -> Array:
     """4π ∫ d ln k P Δ Δ for two channels and their cross, over the first `power.size` of k."""
     weights = 4 * np.pi * transfers.wavenumbers.weight[: power.size] * power
-    values = transfers.values
-    return _products(values[first], values[second], weights)[:, : transfers.ell.size]
+    values, shares = transfers.values, transfers.wavenumbers.shares(transfers.ell)
+    sums = aligned_zeros((3, values.shape[2]))
+    _add_products(values[first], values[second], weights, shares, sums)
+    return sums[:, : transfers.ell.size]
 
 
 def spin_factor(ell: Integers) -> Array:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from nanocmb_theory.numerics.bessel import BesselTable
-from nanocmb_theory.numerics.jit import Array32, inlined, kernel
+from nanocmb_theory.numerics.jit import Array, Array32, inlined, kernel
 from nanocmb_theory.numerics.lanes import Lanes, Rows, as_rows, filled, rows_from
 from nanocmb_theory.physics.line_of_sight.sampling import FineSources
 from nanocmb_theory.physics.line_of_sight.spreading import Lattice, make_lattice, spread, store
@@ -39,27 +39,34 @@ def _project(
     table: BesselTable,
     laplacian: Array32,
     lattice: Lattice,
+    shares: Array,
     span: tuple[int, int],
     result: Array32,
 ) -> None:
     for index in range(span[0], span[1]):
         first, rows = spread(sources, index, lattice)
         for block in range(table.first_row.size):
+            if shares.size and shares[index, block] == 0:
+                continue
             start = max(table.first_row[block] - first, 0)
             j = rows_from(as_rows(table.coefficients), block * table.coefficients.shape[1] + first)
             if index < sources.third_count:
                 sums = _sums(j, lattice.weights, start, rows, True)
             else:
                 sums = _sums(j, lattice.weights, start, rows, False)
-            store(result, index, block, as_rows(laplacian)[block], sums)
+            store(
+                result, index, block, as_rows(laplacian)[block], sums, index < sources.third_count
+            )
 
 
 def project(
     sources: FineSources,
     table: BesselTable,
     laplacian: Array32,
+    shares: Array,
     result: Array32,
     span: tuple[int, int],
 ) -> None:
-    """Fill `result[output, k, ℓ]` for a range of k."""
-    _project(sources, table, laplacian, make_lattice(sources, table.spacing), span, result)
+    """Fill `result[output, k, ℓ]` for a range of k, but not where `shares[k, block]` is zero."""
+    lattice = make_lattice(sources, table.spacing)
+    _project(sources, table, laplacian, lattice, shares, span, result)

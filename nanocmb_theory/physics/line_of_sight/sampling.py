@@ -16,6 +16,7 @@ from nanocmb_theory.numerics.lanes import WIDTH32, as_rows, choose, rows_from
 from nanocmb_theory.numerics.splines import TAPS
 from nanocmb_theory.numerics.tables import smooth_drop
 from nanocmb_theory.physics.grids import FineWavenumbers, SourceWavenumbers, Times
+from nanocmb_theory.physics.line_of_sight.thinning import NEAREST_FAINT_SOURCE, SHORT_WAVES
 
 VALUE, SLOPE, SPIN, PLAIN, CHANNELS = range(5)
 OUTPUTS = 3
@@ -36,6 +37,12 @@ class FineSources(NamedTuple):
     third_count: int  # how many of the fine k need the third sum
 
 
+def short_waves_are_distant(times: Times) -> bool:
+    """Whether their sources fade out soon after last scattering, as `thinning.shares` assumes."""
+    count = int(times.coarse_spacing.searchsorted(FADE_END * times.chi[0] / SHORT_WAVES))
+    return bool(times.chi[max(count - 1, 0)] > NEAREST_FAINT_SOURCE * times.chi[0])
+
+
 def fine_sources(
     sources: Array32,
     coarse: SourceWavenumbers,
@@ -43,7 +50,7 @@ def fine_sources(
     times: Times,
     third_until: float = np.inf,
 ) -> FineSources:
-    """From `sources[k, channel, time]`. Past k = `third_until` the third sum may be left at 0."""
+    """From `sources[k, channel, time]`. Past k = `third_until` the third sum may be left unset."""
     first, weights = coarse.evaluation(fine.k)
     coarse_spacing = np.zeros(sources.shape[2], np.float32)
     coarse_spacing[: times.tau.size] = times.coarse_spacing

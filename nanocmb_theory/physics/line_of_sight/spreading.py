@@ -152,9 +152,13 @@ def spread(sources: FineSources, index: int, lattice: Lattice) -> tuple[int, int
 
 
 @inlined
-def store(result: Array32, index: int, block: int, laplacian: Lanes, sums: tuple) -> None:
+def store(
+    result: Array32, index: int, block: int, laplacian: Lanes, sums: tuple, third: bool
+) -> None:
     """Put one block of multipoles into `result[output, k, ℓ]`. `laplacian` is ℓ(ℓ + 1)."""
     out, blocks = as_rows(result), result.shape[2] // WIDTH32
     at, stride = index * blocks + block, result.shape[1] * blocks
     out[at] = sums[0] + laplacian * sums[1]
-    out[at + stride], out[at + 2 * stride] = sums[1], sums[2]
+    out[at + stride] = sums[1]
+    if third:
+        out[at + 2 * stride] = sums[2]

@@ -223,7 +223,7 @@ def _project(
                 lattice,
                 polynomials,
             )
-            store(result, index, block, squares, sums)
+            store(result, index, block, squares, sums, True)
 
 
 def project(

@@ -27,6 +27,7 @@ from nanocmb_theory.precision import Precision
 
 Projection = Callable[[Array32, tuple[int, int]], None]
 ROUGHLY_STEPPED = 60
+EVERYWHERE = np.empty((0, 0))
 
 
 @dataclass(frozen=True)
@@ -90,8 +91,12 @@ def project(
     x_max: float,
     precision: Precision,
     threads: int,
+    shares: Array = EVERYWHERE,
 ) -> Array32:
-    """The three sums as [output, k, ℓ]. Each k stands alone, so threads change no result."""
+    """The three sums as [output, k, ℓ]. Each k stands alone, so threads change no result.
+
+    Where `shares[k, block of ℓ]` is zero they may be left unset.
+    """
     ell, count = multipoles.ell, sources.k.size
     laplacian = aligned_zeros(padded(ell.size, WIDTH32), np.float32)
     laplacian[: ell.size] = ell * (ell + 1)
@@ -99,7 +104,7 @@ def project(
         part = _curved_projection(sources, ell, laplacian, curvature, precision)
     else:
         table = bessel_table(tuple(ell.tolist()), x_max, precision.bessel_step)
-        part = functools.partial(flat.project, sources, table, laplacian)
+        part = functools.partial(flat.project, sources, table, laplacian, shares)
     result, pieces = aligned_empty((OUTPUTS, count, laplacian.size), np.float32), 4 * threads - 3
     edges = [count * piece // pieces for piece in range(pieces + 1)]
     run_all([functools.partial(part, result, span) for span in itertools.pairwise(edges)], threads)
