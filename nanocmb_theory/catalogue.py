@@ -85,11 +85,29 @@ def _names_of(kind: type[Component]) -> list[str]:
 
 def available(own: Kinds, options: Mapping[str, Any]) -> dict[str, Parameter]:
     """Every parameter of a component that may be given, beside the user's `own` classes."""
-    return declared((*_standard(own, options), *_shipped(own, options), *own))
+    return declared(_offered(own, options) if own else _without_own(_offered, _choices(options)))
+
+
+def _offered(own: Kinds, options: Mapping[str, Any]) -> Kinds:
+    return *_standard(own, options), *_shipped(own, options), *own
+
+
+def _choices(given: Mapping[str, Any]) -> tuple[tuple[str, str | None], ...]:
+    """All that can select a component: the names, and the values that are words."""
+    return tuple((name, value if isinstance(value, str) else None) for name, value in given.items())
+
+
+@functools.lru_cache(maxsize=64)
+def _without_own(select: Callable[..., Kinds], choices: tuple) -> Kinds:
+    return select((), dict(choices))
 
 
 def active(own: Kinds, given: Mapping[str, Any]) -> Kinds:
     """It goes by which names are given, never by a number, so a chain keeps its components."""
+    return _active(own, given) if own else _without_own(_active, _choices(given))
+
+
+def _active(own: Kinds, given: Mapping[str, Any]) -> Kinds:
     wanted = (kind for kind in _shipped(own, given) if kind.is_wanted(given))
     return tuple(dict.fromkeys([*_standard(own, given), *wanted, *own]))
 

@@ -157,8 +157,11 @@ def test_products_against_numpy(slow):
         transfers.temperature,
         transfers.polarization,
     )
-    plain = [weights @ (a.astype(float) * b) for a, b in ((t, t), (e, e), (t, e))]
+    shares = np.repeat(transfers.wavenumbers.shares(transfers.ell), 16, axis=1)[:, : t.shape[1]]
+    plain = [weights @ (shares * a * b) for a, b in ((t, t), (e, e), (t, e))]
     np.testing.assert_allclose(spectra.products(transfers, 0, 1, power), plain, rtol=1e-9)
+    over_every_node = [weights @ a.astype(float) ** 2 for a in (t, e)]
+    np.testing.assert_allclose(plain[:2], over_every_node, rtol=2e-5)
 
 
 def test_limber_sum_against_scipy(slow):

@@ -205,12 +205,13 @@ class MassiveNeutrinos(Neutrinos):
         split, count = self._split_times(groups.lowest), self.weights.size
         longer = streaming.growing_stages(groups, self.precision) if count else []
         stages = [Stage(np.maximum(s.start, split), count * s.rows, s.lmax) for s in longer]
-        if count and (slow := self.precision.slow_mass / min(self._masses)) < 1:
-            start, lmax = (
-                np.maximum(self.background.time_at(slow), split),
-                self.precision.reduced_lmax,
-            )
-            stages.append(Stage(start, count * (lmax + 1), lmax))
+        if count:  # Few multipoles do once they are slow, or far inside the horizon.
+            precision, slow = self.precision, self.precision.slow_mass / min(self._masses)
+            slowed = self.background.time_at(slow) if slow < 1 else math.inf
+            inside = precision.streamed_phase / 2 / groups.lowest
+            decoupled = precision.decoupled_after * self.thermal.tau_star
+            start = np.maximum(np.minimum(slowed, np.maximum(inside, decoupled)), split)
+            stages.append(Stage(start, self.reduced_rows(), precision.reduced_lmax))
         return [Stage(0.0, 0), *stages]
 
     def _split_times(self, k: Array) -> Array:
