@@ -20,6 +20,7 @@ from nanocmb_theory.physics import (
     spectra,
 )
 from nanocmb_theory.physics.line_of_sight import recurrence, sampling
+from nanocmb_theory.physics.perturbations.evolve import evolve
 from nanocmb_theory.species import MassiveNeutrinos, fermi_dirac, neutrinos
 
 
@@ -103,6 +104,17 @@ def test_one_mode_against_an_adaptive_stiff_solver():
     np.testing.assert_allclose(mode.delta_cdm, plain[1], rtol=3e-4)
     np.testing.assert_allclose(mode.delta_photon, plain[4], atol=2e-3)
     np.testing.assert_allclose(mode.pi_photon, plain[6], atol=3e-4)
+
+
+def test_silk_damping_does_not_depend_on_the_step(slow):
+    """With what drives the slip or the quadrupole explicit, the error is several times this."""
+    k, times = np.linspace(0.16, 0.2, 8), np.linspace(230, 290, 40)
+
+    def power(step):
+        precision = dataclasses.replace(slow.precision, diffusion_step=step)
+        return np.sum(evolve(slow.thermal, precision, k, times, ["monopole"])["monopole"] ** 2)
+
+    assert power(slow.precision.diffusion_step) == pytest.approx(power(0.1), rel=5e-5)
 
 
 def test_one_mode_without_the_compiler(solution):

@@ -188,6 +188,10 @@ class Component(ThermalEffect):
         """For each other species, Γ in 1/Mpc in v' = -Γ (v - v_other). The other recoils."""
         return {}
 
+    def pull(self, y: Rows, now: Now) -> Any:
+        """The part of v' in its `rates` that works against its drags, from rows that no stiff term
+        changes. It leaves the equations as they are, and lets long steps get a tight slip right."""
+
     def outputs(self, y: Rows, now: Now, metric: Metric, stress: Any) -> Any:
         """One value for each of `output_names`, as a tuple."""
 

@@ -5,7 +5,9 @@ The rows are F_0 to F_L, and then E_2 to E_M. Thomson scattering is
     F_1' = κ' (4v_b/3 - F_1)      F_2' = -κ' (F_2 - Π)      F_ℓ' = -κ' F_ℓ
                                   E_2' = -κ' (E_2 - Π)      E_ℓ' = -κ' E_ℓ
 
-It is solved implicitly, however large κ' is, so no tight-coupling approximation is needed.
+It is solved implicitly, however large κ' is, so no tight-coupling approximation is needed. So are
+the terms of streaming that drive the slip and the quadrupole. Silk damping comes of their ratios to
+κ', and would be right only to second order in the step if they were explicit.
 """
 
 import math
@@ -25,7 +27,7 @@ from nanocmb_theory.numerics.tables import interpolate
 # For the closure of the hierarchies, which scattering damps too: see `streaming.stream`.
 ABSORPTION = 0.6
 # In units of τ*: the latest end of tight coupling, and the stretch in which Silk damping acts.
-TIGHT_COUPLING_END, DIFFUSION_CENTRE, DIFFUSION_WIDTH = 0.7, 0.65, 0.6
+TIGHT_COUPLING_END, DIFFUSION_CENTRE, DIFFUSION_WIDTH = 0.7, 0.56, 0.7
 
 
 class Photons(FreeStreaming):
@@ -45,6 +47,10 @@ class Photons(FreeStreaming):
         """κ' in 1/Mpc."""
         return interpolate(self.thermal.a, self.thermal.comoving_opacity, a) / (a * a)
 
+    @property
+    def tau_star(self) -> float:
+        return self.thermal.tau_star
+
     def drags(self, a: Array) -> dict[type | str, Array]:
         return {"Baryons": self.opacity(a)}
 
@@ -55,18 +61,25 @@ class Photons(FreeStreaming):
         lmax, polarization_lmax = _lengths(self, self.rows)
         streaming.stream(y, rate, lmax, now, 1.0, ABSORPTION)
         streaming.add_gravity(rate, now, metric)
+        rate[2] -= _shearing(self, y, now)
         e, e_rate = rows_from(y, lmax - 1), rows_from(rate, lmax - 1)
         streaming.stream_spin2(e, e_rate, polarization_lmax, now, ABSORPTION)
+
+    def pull(self: Any, y: Rows, now: Now) -> Lanes:
+        return 1 / 4 * _implicit_share(self) * now.k * y[0]
 
     def relax(self: Any, y: Rows, rate: Rows, now: Now, step: float) -> None:
         """Π decays at 0.3κ', so the solve is closed-form."""
         depth, e2 = step * self.opacity, _lengths(self, self.rows)[0] + 1
+        shearing = _shearing(self, y, now)
+        y[2] += step * shearing
         quadrupole, survival = _quadrupole(y, e2) * (1 / (1 + 0.3 * depth)), 1 / (1 + depth)
         y[2] -= quadrupole
         y[e2] -= quadrupole
         for row in range(2, self.rows):
             y[row] *= survival
             rate[row] = -self.opacity * y[row]
+        rate[2] += shearing
         y[2] += quadrupole
         y[e2] += quadrupole
 
@@ -178,6 +191,16 @@ def _lengths(self: Any, rows: int) -> tuple[int, int]:
     """L and M."""
     polarization = min(rows // 2, int(self.polarization_lmax))
     return rows - polarization, polarization
+
+
+def _implicit_share(self: Any) -> float:
+    """Any share gives the same equations, but after decoupling long steps do better with none."""
+    return min(self.opacity * self.tau_star, 1.0) ** 2
+
+
+def _shearing(self: Any, y: Rows, now: Now) -> Lanes:
+    """What the dipole adds to F_2', as far as `relax` takes that over from `rates`."""
+    return 2 / 5 * _implicit_share(self) * now.k * y[1]
 
 
 def _quadrupole(y: Rows, e2: int) -> Lanes:

@@ -5,6 +5,9 @@ For component i, `y{i}`, `rate{i}` and `stiff{i}` are its rows, and `own{i}` is 
 
 The state holds the momentum (ρ + p)a⁴v of a species that is dragged. Drags then conserve a sum
 with constant coefficients, without which the implicit stages are unstable. Hooks see velocities.
+
+A tight slip is the force that pulls a pair apart, over the drag. The scheme gets that ratio right
+only if both are implicit, so the share of a species' `pull` that does so moves there.
 """
 
 import functools
@@ -123,7 +126,8 @@ class Glue:
     def _drag_terms(self) -> str:
         """The names of the plain numbers that solve the drags."""
         count = range(len(self.structure.drags))
-        names = [f"mobility{i}" for i in self.structure.bodies] + [f"grip{p}" for p in count]
+        names = [f"mobility{i}" for i in self.structure.bodies]
+        names += [f"{name}{p}" for name in ("grip", "pair_inertia") for p in count]
         return ", ".join(["step", *names, *(f"m{p}_{q}" for p in count for q in count)]) + ","
 
     def drag_terms(self, reduced: bool) -> Callable[..., Any]:
@@ -134,8 +138,10 @@ class Glue:
         for i in self.structure.bodies:
             free = f"mobility{i} = 1 / {self._value(i, '#inertia')}"
             lines += self._in_system(reduced, i, [free], [f"mobility{i} = 0.0"])
-        for p, (i, _) in enumerate(drags):
+        for p, (i, other) in enumerate(drags):
             lines += [f"grip{p} = {self._value(p, '#drag')} * {self._value(i, '#inertia')}"]
+            pair = 0.0 if reduced else f"1 / (mobility{i} + mobility{other})"
+            lines += [f"pair_inertia{p} = {pair}"]
         for p, q in itertools.product(count, count):
             shared = [
                 f"{'+' if drags[p].index(i) == drags[q].index(i) else '-'} mobility{i}"
@@ -151,6 +157,15 @@ class Glue:
         source = "\n".join(_under("def drag_terms(step, layout, values)", lines)) + "\n"
         return self.program.define(source, KNOWN)
 
+    def _on_body(self, i: int, force: str, drags: Iterable[int]) -> str:
+        """The sum of `force`, which acts on whoever declares drag #, and its recoil."""
+        terms = [
+            f"{'-' if self.structure.drags[p].index(i) else '+'} {force.replace('#', str(p))}"
+            for p in drags
+            if i in self.structure.drags[p]
+        ]
+        return f"(zero {' '.join(terms)})"
+
     def _solve_slips(self) -> Lines:
         drags = self.structure.drags
         count = range(len(drags))
@@ -162,20 +177,19 @@ class Glue:
 
     def _drag(self, reduced: bool) -> Lines:
         """Leaves velocities in the rows. An averaged species is at rest, and nothing moves it."""
-        lines = [f"{self._drag_terms()} = terms"]
+        lines, pulling = [f"{self._drag_terms()} = terms"], []
+        for p, (i, _) in enumerate(() if reduced else self.structure.drags):
+            if pull := self._call(i, "pull", "y#, now", f"pull{p} = pair_inertia{p} * {{}}"):
+                lines, pulling = lines + pull, [*pulling, p]
         for i in self.structure.bodies:
-            free = [f"velocity{i} = mobility{i} * {self._momentum(i)[0]}"]
-            at_rest = [f"velocity{i} = -y[0]"]
-            lines += [f"momentum{i} = zero", *self._in_system(reduced, i, free, at_rest)]
+            lines += [f"momentum{i} = zero", f"pulled{i} = {self._on_body(i, 'pull#', pulling)}"]
+            free = [f"velocity{i} = mobility{i} * ({self._momentum(i)[0]} + step * pulled{i})"]
+            lines += self._in_system(reduced, i, free, [f"velocity{i} = -y[0]"])
         lines += self._solve_slips()
         for i in self.structure.bodies:
-            pushes = [
-                f"{'+' if pair.index(i) else '-'} grip{p} * slip{p}"
-                for p, pair in enumerate(self.structure.drags)
-                if i in pair
-            ]
+            friction = self._on_body(i, "grip# * slip#", range(len(self.structure.drags)))
             (row, _), (stiff, _) = self._momentum(i), self._momentum(i, "stiff")
-            moved = [f"{stiff} = force = zero {' '.join(pushes)}"]
+            moved = [f"{stiff} = force = pulled{i} - {friction}"]
             moved += [f"momentum{i} = {row} + step * force"]
             moved += [f"{row} = {self.members[i].velocity_unit!r} * mobility{i} * momentum{i}"]
             lines += self._in_system(reduced, i, moved, [])
@@ -187,7 +201,7 @@ class Glue:
             (row, factor), (rate, _) = self._momentum(i), self._momentum(i, "rate")
             growth = self._value(i, "#growth")
             restored = [
-                f"{rate} = {factor} * {rate} + {growth} * momentum{i}",
+                f"{rate} = {factor} * {rate} + {growth} * momentum{i} - pulled{i}",
                 f"{row} = momentum{i}",
             ]
             lines += self._in_system(reduced, i, restored, [])

@@ -79,6 +79,7 @@ def _run_hooks(equations: Equations, own: SimpleNamespace, count: int) -> None:
     if unset := [row for row in range(count) if np.isinf(rate[row]).all()]:
         raise InputError(f"{label(component, 'rates')} does not set rate[{unset[0]}].")
     call("add_sources", y, rate, now, metric)
+    call("pull", y, now)
     call("relax", y, _rows(count, 0.0), now, 1.0)
     if component.output_names and len(call("outputs", y, now, metric, stress) or ()) != len(
         component.output_names

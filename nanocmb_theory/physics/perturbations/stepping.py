@@ -120,7 +120,7 @@ def _workspace(memory: Memory) -> stepper.Workspace:
 def _locate(steps: Array, i: int, clock: Clock, memory: Memory) -> None:
     """Fill `memory.nodes` for step i."""
     tau, end = steps[min(i, steps.size - 1)], steps[min(i + 1, steps.size - 1)]
-    for s in range(WIDTH):
+    for s in range(memory.nodes.size):  # A fixed length would be unrolled, and not vectorised.
         memory.nodes[s] = position(clock, tau + _NODES[s] * (end - tau))
 
 

@@ -18,7 +18,7 @@ from nanocmb_theory.physics.thermal import Thermal
 from nanocmb_theory.precision import Precision
 
 SCALAR_HOOKS = (
-    "start", "stress", "rates", "add_sources", "relax", "outputs", "regrow",
+    "start", "stress", "rates", "add_sources", "pull", "relax", "outputs", "regrow",
     "response", "reduce", "reduced_stress", "reduced_rates",
 )  # fmt: skip
 TENSOR_HOOKS = ("tensor_stress", "tensor_rates", "tensor_relax", "tensor_outputs")
