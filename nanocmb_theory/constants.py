@@ -30,8 +30,9 @@ CRITICAL_DENSITY = 3 * (1e5 / MPC) ** 2 / (8 * math.pi * NEWTON)
 
 # The density of one species of massless neutrino, over that of the photons.
 NEUTRINO_TO_PHOTON = 7 / 8 * (4 / 11) ** (4 / 3)
+_PHOTONS_AT_ONE_KELVIN = RADIATION / C_LIGHT**2 / CRITICAL_DENSITY
 
 
 def photon_density(temperature: float) -> float:
     """Ω h² of black-body radiation at a temperature in K."""
-    return RADIATION * temperature**4 / C_LIGHT**2 / CRITICAL_DENSITY
+    return _PHOTONS_AT_ONE_KELVIN * temperature**4

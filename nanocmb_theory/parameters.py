@@ -2,7 +2,6 @@
 
 import dataclasses
 import difflib
-import functools
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -13,6 +12,7 @@ from nanocmb_theory.class_names import CLASS_NAMES
 from nanocmb_theory.components.parameter import Parameter, finite_number
 from nanocmb_theory.components.user_functions import UserFunction
 from nanocmb_theory.errors import InputError
+from nanocmb_theory.numerics.lazy import cached_property
 from nanocmb_theory.physics import nonlinear
 
 # The standard species declare their own parameters. The tables below take them in.
@@ -153,14 +153,14 @@ class Cosmology:
     # Those of the components' parameters that were given. Each reads as an attribute too.
     given: Mapping[str, Any] = field(default_factory=dict)
 
-    @functools.cached_property
+    @cached_property
     def kinds(self) -> catalogue.Kinds:
         """The class of every component."""
         return catalogue.active(
             self.components, {"dark_energy_model": self.dark_energy_model, **self.given}
         )
 
-    @functools.cached_property
+    @cached_property
     def values(self) -> dict[str, Any]:
         """Every parameter of every component."""
         declared = catalogue.declared(self.kinds)

@@ -10,12 +10,12 @@ import math
 import weakref
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 
 from nanocmb_theory.components.component import COLD, WARM
 from nanocmb_theory.numerics.jit import Array
+from nanocmb_theory.numerics.lazy import cached_property
 from nanocmb_theory.numerics.splines import Banded, cubic_matrix
 from nanocmb_theory.numerics.threads import default_threads, run_all
 from nanocmb_theory.parameters import Cosmology, Settings

@@ -11,6 +11,8 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from nanocmb_theory.numerics.lazy import cached_property
+
 # Over this range of lmax, some choices tighten to what a survey of the damping tail needs.
 SURVEY_LMAX = (3000, 5000)
 
@@ -105,7 +107,7 @@ class Precision:
     limber_nodes: int = _scaled(64, 1)
     nonlinear_redshifts: int = _scaled(8, 1, survey=10)
 
-    @functools.cached_property
+    @cached_property
     def _hash(self) -> int:
         return hash(dataclasses.astuple(self))
 

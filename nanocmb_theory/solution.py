@@ -5,7 +5,6 @@ primordial spectrum → non-linear ratio → lensing potential → spectra → l
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from nanocmb_theory.errors import InputError
 from nanocmb_theory.numerics.bounds import all_finite
 from nanocmb_theory.numerics.jit import Array
 from nanocmb_theory.numerics.lanes import padded
+from nanocmb_theory.numerics.lazy import cached_property
 from nanocmb_theory.parameters import SETTING_LIMITS, Primordial, checked, parse
 from nanocmb_theory.physics import (
     isocurvature,

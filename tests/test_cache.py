@@ -158,8 +158,7 @@ def test_a_constant_changed_during_a_run_does_not_reach_the_disk(folder):
 FORK = """
 import os, signal, threading, numba
 from nanocmb_theory.numerics.jit import kernel
-from nanocmb_theory.physics import nonlinear
-from functools import cached_property
+from nanocmb_theory.numerics.lazy import cached_property
 
 inside, forking = threading.Event(), threading.Event()
 os.register_at_fork(before=forking.set)
@@ -178,7 +177,7 @@ class Stage:
     def result(self):
         return self.work()
 
-nonlinear.Stage, first, second = Stage, Stage(), Stage()
+first, second = Stage(), Stage()
 first.work = lambda: (kernel(lambda: slow(), key=None)(), threading.Event().wait(1))
 second.work = kernel(lambda: 7, key=None)
 threading.Thread(target=lambda: first.result, daemon=True).start()

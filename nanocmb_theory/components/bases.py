@@ -1,6 +1,5 @@
 """Dust, a fluid and free-streaming radiation. A subclass gives the density."""
 
-import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -20,6 +19,7 @@ from nanocmb_theory.components.records import Groups, Metric, Now, Response, See
 from nanocmb_theory.errors import DomainError
 from nanocmb_theory.numerics.jit import Array
 from nanocmb_theory.numerics.lanes import Lanes, Rows
+from nanocmb_theory.numerics.lazy import cached_property
 from nanocmb_theory.numerics.tables import cumulative_from_end, interpolate
 
 # A fluid's w(a) is tabulated from here. Earlier it keeps its first value.
@@ -59,7 +59,7 @@ class Dust(Component):
             getattr(type(self), hook) is not getattr(Dust, hook) for hook in SCALAR_EQUATIONS
         )
 
-    @functools.cached_property
+    @cached_property
     def suits_halo_model(self) -> bool:
         early, today = self.density(np.array([1e-6, 1.0])) * [1e-18, 1.0]
         return math.isclose(early, today) and not (self.defines("drags") or self._has_own_equations)
@@ -98,7 +98,7 @@ class Fluid(Component):
         """dw / d ln a."""
         return self._look_up(self._history[2], a) if callable(self.w) else np.zeros_like(a)
 
-    @functools.cached_property
+    @cached_property
     def _history(self) -> tuple[Array, Array, Array, Array]:
         """ln a, 1 + w, dw/d ln a and ln ρ/ρ(1)."""
         nodes = self.precision.equation_of_state_nodes

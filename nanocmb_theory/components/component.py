@@ -15,6 +15,7 @@ from nanocmb_theory.components.thermal_effects import ThermalEffect, affects_gas
 from nanocmb_theory.constants import DENSITY_UNIT, NEUTRINO_TO_PHOTON, photon_density
 from nanocmb_theory.numerics.jit import Array
 from nanocmb_theory.numerics.lanes import Rows
+from nanocmb_theory.numerics.lazy import cached_property
 from nanocmb_theory.precision import Precision
 
 PACKAGE = __name__.partition(".")[0] + "."
@@ -239,7 +240,7 @@ class Component(ThermalEffect):
 
     # The halo model
 
-    @functools.cached_property
+    @cached_property
     def suits_halo_model(self) -> bool:
         """Whether the non-linear fits were calibrated on universes that hold it."""
         return not self.defines("stress")

@@ -1,5 +1,6 @@
 """The decorators that compile functions, and the types of the arrays that these take."""
 
+import os
 from types import EllipsisType
 from typing import Any, TypeVar, cast
 
@@ -8,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nanocmb_theory.numerics.cache import KernelCache
-from nanocmb_theory.numerics.forks import make_forks_safe
 from nanocmb_theory.numerics.inlining import (
     OPTIONS,
     Function,
@@ -16,6 +16,7 @@ from nanocmb_theory.numerics.inlining import (
     subroutine,
     with_unique_symbol,
 )
+from nanocmb_theory.numerics.numba_internals import fork_between_compilations
 
 __all__ = [
     "Array",
@@ -35,7 +36,8 @@ Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 Floats = TypeVar("Floats", Array, Array32)
 
-make_forks_safe()
+if hasattr(os, "register_at_fork"):
+    fork_between_compilations()
 
 
 def kernel(function: Function, key: str | EllipsisType | None = ...) -> Function:

@@ -19,6 +19,7 @@ from nanocmb_theory.constants import C_KM_S, DENSITY_UNIT
 from nanocmb_theory.errors import DomainError, InputError
 from nanocmb_theory.numerics.bounds import greatest, least
 from nanocmb_theory.numerics.jit import Array, inlined, kernel
+from nanocmb_theory.numerics.lazy import cached_property
 from nanocmb_theory.numerics.tables import cumulative, evenly_spaced_at, interpolate
 from nanocmb_theory.parameters import Cosmology
 
@@ -100,11 +101,11 @@ class Contents:
     grid: Grid
     densities: Array  # [component, node]: ρa⁴ in the unit of Ωh², before any scaling
 
-    @functools.cached_property
+    @cached_property
     def closing(self) -> int:
         return next(i for i, part in enumerate(self.components) if part.closes_budget)
 
-    @functools.cached_property
+    @cached_property
     def fixed(self) -> Array:
         """ρa⁴ of all but the species that closes the budget."""
         return _total(self.densities, [not part.closes_budget for part in self.components])
@@ -146,19 +147,19 @@ class Background:
     def h2(self) -> float:
         return (self.H0 / 100) ** 2
 
-    @functools.cached_property
+    @cached_property
     def curvature(self) -> float:
         """K in 1/Mpc², positive if space is closed."""
         return -self.contents.cosmology.omk * (self.H0 / C_KM_S) ** 2
 
-    @functools.cached_property
+    @cached_property
     def closing_scale(self) -> float:
         """What the density of the species that closes the budget is multiplied by."""
         contents = self.contents
         left = self.h2 * (1 - contents.cosmology.omk) - contents.fixed[-1]
         return float(left / contents.densities[contents.closing, -1])
 
-    @functools.cached_property
+    @cached_property
     def densities(self) -> Array:
         """[component, node]: ρa⁴ in the unit of Ωh²."""
         densities = self.contents.densities.copy()
@@ -190,7 +191,7 @@ class Background:
         total = float(self.contents.grid.at(self.density_table(*roles), NUCLEOSYNTHESIS_A))
         return (total / photons - 1) / constants.NEUTRINO_TO_PHOTON
 
-    @functools.cached_property
+    @cached_property
     def equality(self) -> float:
         """The a at which cold matter first equals radiation. Warm species count as relativistic."""
         radiation = self.density_table(RADIATION) + self.density_table(WARM)[0]
@@ -200,19 +201,19 @@ class Background:
         first = min(max(int(np.argmax(excess > 1)) - 2, 0), a.size - 4)
         return float(interpolate(excess[first : first + 4], a[first : first + 4], 1.0))
 
-    @functools.cached_property
+    @cached_property
     def friedmann(self) -> Array:
         """(da/dτ)² on the grid (Moss, equations 2 and 3)."""
         contents = self.contents
         total = contents.fixed + self.closing_scale * contents.densities[contents.closing]
         return DENSITY_UNIT / 3 * total - self.curvature * contents.grid.a**2
 
-    @functools.cached_property
+    @cached_property
     def _time_per_a(self) -> Array:
         """dτ/da. A search for H0 may stray where H² < 0, and there finds a huge distance."""
         return 1 / np.sqrt(np.maximum(self.friedmann, 1e-6 * self.friedmann[0]))
 
-    @functools.cached_property
+    @cached_property
     def _time_over_a(self) -> Array:
         return self.contents.grid.running_mean(self._time_per_a)
 
@@ -245,7 +246,7 @@ class Background:
         """τ(a)."""
         return a * self.contents.grid.at(self._time_over_a, a)
 
-    @functools.cached_property
+    @cached_property
     def _against_root_time(self) -> tuple[Array, Array]:
         """τ^(1/4), and a/τ."""
         root_times = np.sqrt(np.sqrt(self._time_over_a)) * self.contents.grid.root

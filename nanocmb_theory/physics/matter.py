@@ -12,6 +12,7 @@ from nanocmb_theory.errors import InputError
 from nanocmb_theory.numerics.bounds import greatest, least
 from nanocmb_theory.numerics.jit import Array, inlined, kernel
 from nanocmb_theory.numerics.lanes import padded
+from nanocmb_theory.numerics.lazy import cached_property
 from nanocmb_theory.numerics.splines import cubic_matrix
 from nanocmb_theory.physics.background import Background
 from nanocmb_theory.physics.grids import SourceWavenumbers, Times
@@ -81,7 +82,7 @@ class Matter:
     fields: LazyFields
     adiabatic: bool = True  # If not, contrasts do not vanish outside the horizon.
 
-    @functools.cached_property
+    @cached_property
     def variables(self) -> tuple[str, ...]:
         return variables_of(self.background.contents.cosmology.kinds)
 

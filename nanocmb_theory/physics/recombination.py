@@ -14,6 +14,7 @@ from nanocmb_theory.constants import BOLTZMANN, C_LIGHT, CRITICAL_DENSITY, MPC, 
 from nanocmb_theory.errors import DomainError
 from nanocmb_theory.numerics.bounds import least
 from nanocmb_theory.numerics.jit import Array
+from nanocmb_theory.numerics.lazy import cached_property
 from nanocmb_theory.numerics.tables import cumulative, cumulative_from_end, interpolate, node_count
 from nanocmb_theory.parameters import Cosmology
 from nanocmb_theory.physics import atoms, bbn, rate_equations
@@ -82,11 +83,11 @@ class Recombination:
             return self.opacity_today
         return self.opacity_today * np.interp(np.log(a), self.log_a, self.thomson_scale)
 
-    @functools.cached_property
+    @cached_property
     def a(self) -> Array:
         return np.exp(self.log_a)
 
-    @functools.cached_property
+    @cached_property
     def opacity(self) -> Array:
         return self.opacity_per_electron(self.a) * self.x_e / self.a**2
 
@@ -98,17 +99,17 @@ class Recombination:
         near = slice(first, first + 4)
         return math.exp(-interpolate(-np.log(depth[near]), self.log_a[near], 0.0)) - 1
 
-    @functools.cached_property
+    @cached_property
     def z_star(self) -> float:
         """Where the optical depth is 1."""
         return self._redshift_of_unit_depth(self.opacity)
 
-    @functools.cached_property
+    @cached_property
     def z_drag(self) -> float:
         """Where the drag depth of the baryons is 1."""
         return self._redshift_of_unit_depth(self.opacity / (self.baryon_loading * self.a))
 
-    @functools.cached_property
+    @cached_property
     def damping_length2(self) -> Array:
         """1/k_D² in Mpc² (Moss, equation 12)."""
         r = self.baryon_loading * self.a

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from nanocmb_theory.errors import DomainError
 from nanocmb_theory.numerics.bounds import least
 from nanocmb_theory.numerics.jit import Array
+from nanocmb_theory.numerics.lazy import cached_property
 from nanocmb_theory.numerics.tables import cumulative_from_end, interpolate
 from nanocmb_theory.parameters import Cosmology
 from nanocmb_theory.physics.background import Background, scale_factor
@@ -35,12 +36,12 @@ class Thermal:
     depth: Array  # optical depth from τ to today
     tau_star: float  # at z*
 
-    @functools.cached_property
+    @cached_property
     def tau_reionization(self) -> float:
         """The conformal time of its midpoint, in Mpc."""
         return float(self.background.time_at(1 / (1 + self.reionization.midpoint)))
 
-    @functools.cached_property
+    @cached_property
     def tau_before_reionization(self) -> float:
         """The same, one width earlier."""
         z = self.reionization.midpoint + self.reionization.width

@@ -1,6 +1,5 @@
 """Dark energy with w(a) = w + wa (1 - a) (Chevallier & Polarski 2001; Linder 2003), or any w(a)."""
 
-import functools
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from nanocmb_theory.components.user_functions import tabulate
 from nanocmb_theory.errors import DomainError, InputError
 from nanocmb_theory.numerics.jit import Array
 from nanocmb_theory.numerics.lanes import Lanes, Rows, choose, filled
+from nanocmb_theory.numerics.lazy import cached_property
 
 LOWEST_W, HIGHEST_W = -15, 1
 PPF_TRANSITION = 0.4  # c_Γ
@@ -44,7 +44,7 @@ class DarkEnergyFluid(Fluid):
             return self.dilution(a)
         return np.exp(-3 * ((1 + self.w0 + self.wa) * np.log(a) + self.wa * (1 - a)))
 
-    @functools.cached_property
+    @cached_property
     def _is_constant(self) -> bool:
         """Whether it is a cosmological constant. Rejects a w(a) that it cannot be."""
         one_plus_w = self._history[1] if self.w_of_a else self.one_plus_w(np.array([0.0, 1.0]))

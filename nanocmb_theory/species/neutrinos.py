@@ -4,7 +4,6 @@ For each of a few momenta, a massive state has the massless hierarchy streaming 
 Bertschinger 1995, equations 55 to 58; Howlett et al. 2012, arXiv:1201.3654).
 """
 
-import functools
 import math
 from typing import Any, NamedTuple
 
@@ -27,6 +26,7 @@ from nanocmb_theory.constants import (
 from nanocmb_theory.errors import DomainError, InputError
 from nanocmb_theory.numerics.jit import Array
 from nanocmb_theory.numerics.lanes import Lanes, Rows, choose, filled, rows_from
+from nanocmb_theory.numerics.lazy import cached_property
 from nanocmb_theory.species import fermi_dirac
 
 SOLAR_SPLITTING, ATMOSPHERIC_SPLITTING = 7.54e-5, 2.46e-3  # eV², as CAMB takes them
@@ -122,7 +122,7 @@ class Neutrinos(Component):
     streams_freely = True
     suits_halo_model = True
 
-    @functools.cached_property
+    @cached_property
     def states(self) -> tuple[NeutrinoState, ...]:
         """The massive ones."""
         if self.neutrino_states is None:
@@ -169,7 +169,7 @@ class MassiveNeutrinos(Neutrinos):
     reduction = "averaged"
     output_names = ("delta_nu",)
 
-    @functools.cached_property
+    @cached_property
     def _masses(self) -> list[float]:
         """Of each state, over its temperature today."""
         return [state.mass / _temperature(state, self.cosmology.TCMB) for state in self.states]
@@ -188,13 +188,13 @@ class MassiveNeutrinos(Neutrinos):
     def halo_inputs(self) -> dict[str, Any]:
         return {"massive_count": sum(state.number for state in self.states)}
 
-    @functools.cached_property
+    @cached_property
     def mass_over_momentum(self) -> Array:
         """Of each sampled momentum of each state."""
         momenta, _ = fermi_dirac.momentum_quadrature(self.precision.momenta)
         return np.array([mass / q for mass in self._masses for q in momenta.tolist()])
 
-    @functools.cached_property
+    @cached_property
     def weights(self) -> Array:
         """The 8πGρa⁴ that each of those momenta stands for, were it massless."""
         _, weights = fermi_dirac.momentum_quadrature(self.precision.momenta)

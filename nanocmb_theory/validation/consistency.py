@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from scipy.ndimage import maximum_filter1d
 from nanocmb_theory import catalogue
 from nanocmb_theory.components import Component, Stress
 from nanocmb_theory.numerics.jit import Array
+from nanocmb_theory.numerics.lazy import cached_property
 from nanocmb_theory.parameters import parse
 from nanocmb_theory.physics.hooks import blaming_hooks, tabulated
 from nanocmb_theory.physics.mode import mode_fields
