@@ -34,7 +34,12 @@ from nanocmb_theory.physics.halo_cosmology import halo_cosmology
 from nanocmb_theory.physics.hooks import blaming_hooks
 from nanocmb_theory.physics.isocurvature import ADIABATIC, BOTH, ISOCURVATURE
 from nanocmb_theory.physics.line_of_sight import sampling
-from nanocmb_theory.physics.line_of_sight.transfers import EVERYWHERE, Transfers, project
+from nanocmb_theory.physics.line_of_sight.transfers import (
+    EVERYWHERE,
+    Transfers,
+    exact_lensing_share,
+    project,
+)
 from nanocmb_theory.physics.matter import Matter, MatterSum
 from nanocmb_theory.physics.perturbations import sources
 from nanocmb_theory.physics.perturbations.evolve import LazyFields, evolve
@@ -246,9 +251,15 @@ class Pipeline:
     def transfers(self) -> Transfers:
         geometry = self.multipoles, self.background.curvature, self.x_max
         fine = self.fine_wavenumbers
-        wanted = EVERYWHERE if self.cross_spectra else fine.shares(self.multipoles.ell)
+        wanted = EVERYWHERE if self.cross_spectra else fine.shares(self.multipoles)
         values = project(self.fine_sources, *geometry, self.precision, self.threads, wanted)
         return Transfers(self.multipoles, fine, values)
+
+    @cached_property
+    def exact_share(self) -> Array:
+        """Of the lensing potential, for as many of the fine wavenumbers as have any."""
+        k, step = self.fine_wavenumbers.k, self.times.coarse_spacing.item(-1)
+        return exact_lensing_share(k[: k.searchsorted(sampling.FADE_START / step)], step)
 
     @cached_property
     def tensor_transfers(self) -> Transfers:

@@ -15,7 +15,6 @@ from nanocmb_theory.derived import derive
 from nanocmb_theory.errors import InputError
 from nanocmb_theory.numerics.bounds import all_finite
 from nanocmb_theory.numerics.jit import Array
-from nanocmb_theory.numerics.lanes import padded
 from nanocmb_theory.numerics.lazy import cached_property
 from nanocmb_theory.parameters import SETTING_LIMITS, Primordial, checked, parse
 from nanocmb_theory.physics import (
@@ -31,7 +30,7 @@ from nanocmb_theory.physics import (
     tensors,
 )
 from nanocmb_theory.physics.background import Background
-from nanocmb_theory.physics.line_of_sight.transfers import Transfers, exact_lensing_share
+from nanocmb_theory.physics.line_of_sight.transfers import Transfers
 from nanocmb_theory.physics.mode import Mode, single_mode
 from nanocmb_theory.physics.spectra import Spectra
 from nanocmb_theory.physics.thermal import Thermal
@@ -181,6 +180,10 @@ class Solution:
         powers = isocurvature.powers_by_start(self._primordial, k)
         return [(self._pipeline.started(start), power) for start, power in powers.items()]
 
+    @cached_property
+    def _matter_starts(self) -> list[tuple[Pipeline, Array]]:
+        return self._starts(self._pipeline.matter_wavenumbers)
+
     def _power_per_log(self, pair: tuple[str, str], z: Array, k: Array) -> Array:
         total = np.zeros((z.size, k.size))
         for stages, power in self._starts(k):
@@ -214,8 +217,8 @@ class Solution:
 
     def _halo_power(self, z: tuple[float, ...]) -> Array:
         """The linear power of matter per ln k, as [z, k] on the pipeline's matter wavenumbers."""
-        starts = self._starts(self._pipeline.matter_wavenumbers)
-        return np.abs(sum(power * stages.halo_inputs(z).transfer2 for stages, power in starts))
+        first, *others = (p * stages.halo_inputs(z).transfer2 for stages, p in self._matter_starts)
+        return np.abs(sum(others, first)) if others else first
 
     def _nonlinear_ratio(self, z: tuple[float, ...], power: Array) -> Array:
         """[z, k], from `_halo_power`."""
@@ -237,15 +240,11 @@ class Solution:
             grid, on_grid[rows], ratio, k, self._power_per_log(TOTAL, z, k)
         )
 
-    def _lensing_boost(self) -> Array | float:
-        """The non-linear ratio at the times and wavenumbers of Limber's integral."""
+    def _lensing_boost(self) -> potential.Boost:
         if not self._pipeline.nonlinear_lensing:
-            return 1.0
+            return potential.Boost.none(self._pipeline.limber)
         z, to_times = self._pipeline.lensing_redshifts
-        ratio = self._nonlinear_ratio(z, self._halo_power(z))
-        excess = np.zeros((len(z), padded(ratio.shape[1])))
-        excess[:, : ratio.shape[1]] = ratio - 1
-        return np.maximum(1 + (to_times @ excess)[:, : ratio.shape[1]], 0)
+        return potential.Boost.of(self._nonlinear_ratio(z, self._halo_power(z)), to_times)
 
     @property
     def _microkelvin(self) -> float:
@@ -257,18 +256,15 @@ class Solution:
         slow, spectrum = self._pipeline, self._primordial
         slow.prepare_spectra()
         self._check_resolved("primordial_power", slow.transfers, slow.settings.lmax)
-        share = exact_lensing_share(slow.transfers.k, slow.times.coarse_spacing[-1])
-        boost, coarse = self._lensing_boost(), slow.limber.k
-        least_boost = potential.least_boost(boost, coarse.size)
-        share = share[share > 0]
-        share *= np.interp(slow.transfers.k[: share.size], coarse, least_boost)
+        boost, long_waves = self._lensing_boost(), slow.transfers.k[: slow.exact_share.size]
+        share = slow.exact_share * np.interp(long_waves, slow.limber.k, boost.least)
         projected = _added(
             spectra.projected_spectra(stages.transfers, power, share, slow.cross_spectra)
             for stages, power in self._starts(slow.transfers.k)
         )
         limber = _added(
-            potential.limber_spectra(_limber_as_set(stages), power, boost, least_boost)
-            for stages, power in self._starts(coarse)
+            potential.limber_spectra(_limber_as_set(stages), power, boost)
+            for stages, power in self._matter_starts
         )
         result = spectra.scalar_spectra(projected, limber, self._microkelvin, spectrum.Alens)
         lensing.check_potential(result.pp)
@@ -313,10 +309,14 @@ def _limber_as_set(slow: Pipeline) -> potential.Limber:
 
 def _added(parts: Iterable[dict[str, Array]]) -> dict[str, Array]:
     first, *others = parts
-    return {name: sum((other[name] for other in others), cl) for name, cl in first.items()}
+    for other in others:
+        first = {name: cl + other[name] for name, cl in first.items()}
+    return first
 
 
 def _checked(result: Spectra) -> Spectra:
+    if result.is_physical:
+        return result
     for values in vars(result).values():
         _finite(values)
     return resolution.physical(result)

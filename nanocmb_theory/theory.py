@@ -1,6 +1,5 @@
 """The Cobaya theory. It is two components, so that the sampler sees a slow block and a fast one."""
 
-import functools
 from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any
@@ -183,13 +182,15 @@ class NanoCMB(BoltzmannBase):
                 solution, pipeline.background, params, job.requests.matter_redshifts
             )
 
-            @functools.cache
-            def derive(name: str) -> float:
-                return getattr(data, name) if name in camb_data.COLUMNS else solution.derived(name)
-
-            state["derived_extra"] = {name: derive(name) for name in ("TCMB", *job.derived_names)}
+            wanted = self.output_params if want_derived else ()
+            columns = {name: self.translate_param(name) for name in wanted}
+            found = {
+                name: getattr(data, name) if name in camb_data.COLUMNS else solution.derived(name)
+                for name in dict.fromkeys(("TCMB", *job.derived_names, *columns.values()))
+            }
+            state["derived_extra"] = {name: found[name] for name in ("TCMB", *job.derived_names)}
             if want_derived:
-                state["derived"] = {n: derive(self.translate_param(n)) for n in self.output_params}
+                state["derived"] = {column: found[name] for column, name in columns.items()}
 
         return self._guard.run(fill, whole_point)
 

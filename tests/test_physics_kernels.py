@@ -169,7 +169,7 @@ def test_products_against_numpy(slow):
         transfers.temperature,
         transfers.polarization,
     )
-    shares = np.repeat(transfers.wavenumbers.shares(transfers.ell), 16, axis=1)[:, : t.shape[1]]
+    shares = np.repeat(transfers.shares, 16, axis=1)[:, : t.shape[1]]
     plain = [weights @ (shares * a * b) for a, b in ((t, t), (e, e), (t, e))]
     np.testing.assert_allclose(spectra.products(transfers, 0, 1, power), plain, rtol=1e-9)
     over_every_node = [weights @ a.astype(float) ** 2 for a in (t, e)]
@@ -183,4 +183,17 @@ def test_limber_sum_against_scipy(slow):
         limber.weight[:, j] * CubicSpline(nodes, row)(np.minimum(limber.position[:, j], nodes[-1]))
         for j, row in enumerate(limber.auto)
     )
-    assert worst(potential._integrate(limber.auto, limber.position, limber.weight), plain) < 1e-4
+    boost, paths = potential.Boost.none(limber), (limber.position, limber.weight)
+    fast = potential._integrate(
+        limber.auto, 2 * boost.least, boost.values, boost.values / 2, *paths
+    )
+    assert worst(fast, plain) < 1e-4
+
+
+def test_the_boost_at_limbers_times_against_numpy(slow):
+    z, (first, weights) = slow.lensing_redshifts
+    ratio = np.random.default_rng(1).uniform(0, 3, (len(z), 50))
+    excess = np.einsum("jn,jnk->jk", weights, ratio[first[:, None] + np.arange(4)] - 1)
+    boost, plain = potential.Boost.of(ratio, slow.lensing_redshifts[1]), np.maximum(1 + excess, 0)
+    np.testing.assert_allclose(boost.values, plain, atol=1e-12)
+    np.testing.assert_allclose(boost.least, plain.min(axis=0, initial=1), atol=1e-12)

@@ -7,11 +7,19 @@ import numpy as np
 from scipy.interpolate import BSpline, make_interp_spline
 
 from nanocmb_theory.numerics.jit import Array, Integers, inlined, kernel
-from nanocmb_theory.numerics.lanes import WIDTH, aligned_zeros, as_rows, filled, lane
-from nanocmb_theory.numerics.splines import DEGREE, REACH, TAPS, Banded
+from nanocmb_theory.numerics.lanes import (
+    WIDTH,
+    Rows,
+    aligned_zeros,
+    as_rows,
+    filled,
+    lane,
+    rows_from,
+)
+from nanocmb_theory.numerics.splines import DEGREE, REACH, TAPS, Banded, multiply_banded
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Multipoles:
     ell: Integers  # the nodes
     to_spline: Banded  # from values at those to the coefficients of a spline...
@@ -33,24 +41,43 @@ class Multipoles:
 
     def splined(self, sampled: Array, lmax: int | None = None) -> Array:
         """From [spectrum, node] to [spectrum, ℓ], with zeros at ℓ = 0 and 1."""
-        values = np.zeros((self.ell.size, WIDTH))
-        values[:, : len(sampled)] = sampled.T
         top = self.ell.item(-1)
         result = np.empty((len(sampled), min(lmax or top, top) + 1))
-        _evaluate(self.from_spline, self.to_spline @ values, result)
+        _spline(*self.to_spline, *self.from_spline, sampled, self._work(), result)
         return result
 
     def gathered(self, every: Array) -> Array:
         """From four spectra as [spectrum, ℓ] to [node, lane]: the weights with which a smooth
         function's sum over the nodes is its sum over every ℓ from 2."""
-        coefficients, result = aligned_zeros((2, self.ell.size, WIDTH))
-        _gather(self.from_spline, self.to_spline, every, coefficients, result)
-        return result
+        work = self._work()
+        _gather(*self.from_spline, *self.to_spline, every, work)
+        return work[1]
+
+    def _work(self) -> Array:
+        """[coefficients or values, node, lane]."""
+        return aligned_zeros((2, self.ell.size, WIDTH))
 
 
 @kernel
-def _evaluate(matrix: Banded, coefficients: Array, result: Array) -> None:
-    rows = as_rows(coefficients)
+def _spline(
+    first_node: Integers,
+    by_node: Array,
+    first_tap: Integers,
+    by_tap: Array,
+    sampled: Array,
+    work: Array,
+    result: Array,
+) -> None:
+    coefficients, values = as_rows(work), rows_from(as_rows(work), first_node.size)
+    for spectrum in range(len(sampled)):
+        for i in range(first_node.size):
+            work[1, i, spectrum] = sampled[spectrum, i]
+    multiply_banded(first_node, by_node, values, coefficients, 1)
+    _evaluate(Banded(first_tap, by_tap), coefficients, result)
+
+
+@inlined
+def _evaluate(matrix: Banded, rows: Rows, result: Array) -> None:
     for spectrum in range(len(result)):
         result[spectrum, 0] = result[spectrum, 1] = 0.0
     for i in range(result.shape[1] - 2):
@@ -63,7 +90,7 @@ def _evaluate(matrix: Banded, coefficients: Array, result: Array) -> None:
 
 
 @inlined
-def _gather_run(matrix: Banded, every: Array, i: int, coefficients: Array) -> int:
+def _gather_run(matrix: Banded, every: Array, i: int, work: Array) -> int:
     """Add the ℓ between two knots, with the taps as lanes. Returns the row after them."""
     weights, first = as_rows(matrix.weights), matrix.first[i]
     sum0 = sum1 = sum2 = sum3 = filled(weights[0], 0.0)
@@ -74,16 +101,23 @@ def _gather_run(matrix: Banded, every: Array, i: int, coefficients: Array) -> in
         i += 1
     for spectrum, total in enumerate((sum0, sum1, sum2, sum3)):
         for tap in range(TAPS):
-            coefficients[np.uint64(first + tap), spectrum] += lane(total, tap)
+            work[0, np.uint64(first + tap), spectrum] += lane(total, tap)
     return i
 
 
 @kernel
-def _gather(outer: Banded, inner: Banded, every: Array, coefficients: Array, result: Array) -> None:
-    between, target, row = as_rows(coefficients), as_rows(result), 0
+def _gather(
+    first_tap: Integers,
+    by_tap: Array,
+    first_node: Integers,
+    by_node: Array,
+    every: Array,
+    work: Array,
+) -> None:
+    coefficients, values, row = as_rows(work), rows_from(as_rows(work), first_node.size), 0
     while row + 2 < every.shape[1]:
-        row = _gather_run(outer, every, row, coefficients)
-    for i in range(len(coefficients)):
-        value, first = between[i], inner.first[i]
-        for j in range(inner.weights.shape[1]):
-            target[first + j] += inner.weights[i, j] * value
+        row = _gather_run(Banded(first_tap, by_tap), every, row, work)
+    for i in range(first_node.size):
+        value, first = coefficients[i], first_node[i]
+        for j in range(by_node.shape[1]):
+            values[first + j] += by_node[i, j] * value

@@ -76,16 +76,22 @@ class Banded(NamedTuple):
     def __matmul__(self, values: Floats) -> Floats:
         """The product with C-contiguous `values[column, ...]`, each a whole number of registers."""
         result = np.empty((self.first.size, *values.shape[1:]), values.dtype)
-        registers = values[0].nbytes // REGISTER_BYTES
-        _multiply_banded(self.first, self.weights, values.ravel(), result.ravel(), registers)
+        _product(self.first, self.weights, values.ravel(), result.ravel())
         return result
 
 
 @kernel
-def _multiply_banded(
-    first: Integers, weights: Array, values: Floats, result: Floats, registers: int
+def _product(first: Integers, weights: Array, values: Floats, result: Floats) -> None:
+    registers = result.nbytes // (REGISTER_BYTES * max(first.size, 1))
+    multiply_banded(first, weights, as_rows(values), as_rows(result), registers)
+
+
+@inlined
+def multiply_banded(
+    first: Integers, weights: Array, source: Rows, target: Rows, registers: int
 ) -> None:
-    source, target, width = as_rows(values), as_rows(result), weights.shape[1]
+    """With this many registers to each row of `source` and `target`."""
+    width = weights.shape[1]
     for i in range(first.size):
         for r in range(registers):
             row = first[i] * registers + r

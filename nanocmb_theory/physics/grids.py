@@ -14,7 +14,7 @@ import numpy as np
 
 from nanocmb_theory.numerics import splines
 from nanocmb_theory.numerics.bounds import all_positive
-from nanocmb_theory.numerics.jit import Array, Floats, Integers
+from nanocmb_theory.numerics.jit import Array, Floats
 from nanocmb_theory.numerics.lanes import WIDTH32, aligned_empty, padded
 from nanocmb_theory.numerics.multipoles import Multipoles
 from nanocmb_theory.numerics.splines import Banded
@@ -221,11 +221,11 @@ class FineWavenumbers:
     weight: Array  # d ln k
     nodes: Nodes | None = None  # if the lower multipoles may leave some out
 
-    def shares(self, ell: Integers) -> Array:
+    def shares(self, multipoles: Multipoles) -> Array:
         """[k, block of ℓ]: what multiplies `weight`."""
         if self.nodes is None:
-            return np.ones((self.k.size, padded(ell.size, WIDTH32) // WIDTH32))
-        return shares(self.nodes, tuple(ell.tolist()))
+            return np.ones((self.k.size, padded(multipoles.ell.size, WIDTH32) // WIDTH32))
+        return shares(self.nodes, multipoles)
 
 
 def fine_wavenumbers(

@@ -19,12 +19,12 @@ from nanocmb_theory.numerics.lanes import (
     WIDTH,
     Lanes,
     Rows,
-    aligned_empty,
     aligned_zeros,
     as_eights,
     as_rows,
     doubles,
     filled,
+    lane_sum,
     rows_from,
 )
 from nanocmb_theory.numerics.splines import TAPS
@@ -47,6 +47,7 @@ LARGEST_DEFLECTION = 30.0
 FAINT_TAIL = 3e-3
 # Columns of the spectra, as (2ℓ + 1) C_ℓ / 4π. The last is the deflection's, ℓ(ℓ + 1) C_ℓ^φφ.
 TT, TE, EE, DEFLECTION = range(4)
+BB = 3  # takes its place among the results
 
 
 @inlined
@@ -123,19 +124,24 @@ def _correlations(
 
 @kernel
 def _lens(
-    table: LensingTable, spectra: Array, mean_square: float, used: int, work: Array, sums: Array
+    table: LensingTable, spectra: Array, mean_square: float, used: int, work: Array, changes: Array
 ) -> None:
-    """Add ∫ Δξ d^ℓ dΩ to `sums[function, ℓ, lane]`. The CMB ends after `used` multipoles."""
-    size, out = table.ell.size, as_rows(sums)
+    """Fill `changes[TT, TE, EE or BB, ℓ]` from ∫ Δξ d^ℓ dΩ. The CMB ends after `used` of the ℓ."""
+    size, out = table.ell.size, as_rows(work)
+    losses = rows_from(out, 4 * size)
     for group in range(table.counts.size):
         d = rows_from(as_eights(table.d), group * table.d.shape[1] * size)
         gl, gl2 = _deflections(d, size, table.counts[group], spectra)
         count = min(table.counts[group], used)
-        xi = _correlations(d, table, count, spectra, as_rows(work), (mean_square - gl, gl, gl2))
+        xi = _correlations(d, table, count, spectra, losses, (mean_square - gl, gl, gl2))
         for pair in range(4):
             weighted = as_rows(table.weight)[group] * xi[pair]
             for i in range(count):
                 out[pair * size + i] += weighted * doubles(d[pair * size + i])
+    for i in range(size):
+        plus, minus = lane_sum(out[2 * size + i]), lane_sum(out[3 * size + i])
+        changes[TT, i], changes[TE, i] = lane_sum(out[i]), lane_sum(out[size + i])
+        changes[EE, i], changes[BB, i] = (plus + minus) / 2, (plus - minus) / 2
 
 
 def _from_zero(name: str, given: ArrayLike, otherwise: Array) -> Array:
@@ -173,31 +179,38 @@ def check_potential(pp: Array) -> None:
 
 
 @kernel
-def _weighed(tt: Array, te: Array, ee: Array, pp: Array) -> Array:
-    every = np.zeros((4, pp.size))
+def _weigh(tt: Array, te: Array, ee: Array, pp: Array, lmax: int, every: Array) -> bool:
+    """Fill `every[column, ℓ]`. Returns whether the tail of TT or EE is faint."""
+    temperature = polarization = 0.0
     for ell in range(pp.size):
+        every[DEFLECTION, ell] = (2.0 * ell + 1) / (4 * math.pi) * ell * (ell + 1.0) * pp[ell]
+    for ell in range(min(tt.size, pp.size)):
         measure = (2.0 * ell + 1) / (4 * math.pi)
-        every[DEFLECTION, ell] = measure * ell * (ell + 1.0) * pp[ell]
-        if ell < tt.size:
-            every[TT, ell], every[TE, ell] = measure * tt[ell], measure * te[ell]
-            every[EE, ell] = measure * ee[ell]
-    return every
-
-
-def _is_faint(variances: Array, lmax: int) -> bool:
-    return lmax * variances[lmax] < FAINT_TAIL * variances.sum()
+        every[TT, ell], every[TE, ell] = measure * tt[ell], measure * te[ell]
+        every[EE, ell] = measure * ee[ell]
+        temperature += measure * tt[ell]
+        polarization += measure * ee[ell]
+    return lmax * min(every[TT, lmax] / temperature, every[EE, lmax] / polarization) < FAINT_TAIL
 
 
 def lens(unlensed: Spectra, lmax: int, precision: Precision, boost: float) -> Spectra:
-    """The lensed spectra to `lmax`, from scalar spectra that reach well beyond it."""
-    every = _weighed(unlensed.tt, unlensed.te, unlensed.ee, unlensed.pp)
-    kind = np.float64 if _is_faint(every[TT], lmax) or _is_faint(every[EE], lmax) else np.float32
+    """The lensed spectra to `lmax`, from scalar spectra that reach well beyond it.
+
+    Those of the potential are views of the given ones.
+    """
+    every = np.zeros((4, unlensed.pp.size))
+    is_faint = _weigh(unlensed.tt, unlensed.te, unlensed.ee, unlensed.pp, lmax, every)
+    kind = np.float64 if is_faint else np.float32
     multipoles, table = lensing_grid(lmax, unlensed.pp.size - 1, precision, boost, kind)
     spectra = multipoles.gathered(every)
     mean_square = float(spectra[:, DEFLECTION].sum())
     _check_deflection(mean_square)
-    sums = aligned_zeros((4, table.ell.size, WIDTH))
+    work, changes = aligned_zeros((5, table.ell.size, WIDTH)), np.empty((4, table.ell.size))
     used = int(table.ell.searchsorted(unlensed.tt.size)) + TAPS
-    _lens(table, spectra, mean_square, used, aligned_empty(sums.shape[1:]), sums)
-    tt, te, plus, minus = multipoles.splined(np.einsum("fli->fl", sums), lmax)
-    return unlensed.up_to(lmax).plus(tt=tt, te=te, ee=(plus + minus) / 2, bb=(plus - minus) / 2)
+    _lens(table, spectra, mean_square, used, work, changes)
+    splined, lensed = multipoles.splined(changes, lmax), {}
+    for name, values in vars(unlensed).items():
+        lensed[name] = values[: lmax + 1]
+    for row, name in enumerate(("tt", "te", "ee", "bb")):
+        lensed[name] = lensed[name] + splined[row]
+    return Spectra(**lensed)

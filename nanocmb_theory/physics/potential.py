@@ -9,13 +9,15 @@ the two parts share each k by a smooth window, so there is no seam in L.
 import functools
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from nanocmb_theory.numerics.elementary import simd_log
 from nanocmb_theory.numerics.jit import Array, Integers, kernel
 from nanocmb_theory.numerics.multipoles import Multipoles
-from nanocmb_theory.numerics.tables import cubic_stencil, fade
+from nanocmb_theory.numerics.splines import Banded
+from nanocmb_theory.numerics.tables import evenly_spaced_at, fade
 from nanocmb_theory.physics.line_of_sight.sampling import FADE_END, FADE_START
 from nanocmb_theory.physics.line_of_sight.transfers import exact_lensing_share
 from nanocmb_theory.physics.matter import Matter
@@ -86,38 +88,61 @@ def _paths(ell: Integers, distance: Array, dchi: Array, curvature: float, k: Arr
     return result
 
 
+class Boost(NamedTuple):
+    """P_nonlinear / P_linear."""
+
+    values: Array  # [time, k]
+    # [k]: its least value up to 1. That scales the exact projection, so that Limber's part is never
+    # negative. It matters only where the non-linear model takes away most of the power.
+    least: Array
+
+    @classmethod
+    def none(cls, limber: Limber) -> "Boost":
+        return cls(np.ones(limber.auto.shape), np.ones(limber.k.size))
+
+    @classmethod
+    def of(cls, ratio: Array, to_times: Banded) -> "Boost":
+        """From `ratio[z, k]`, and the matrix that takes its excess to Limber's times."""
+        values, least = np.empty((to_times.first.size, ratio.shape[1])), np.empty(ratio.shape[1])
+        _fill_boost(ratio, *to_times, values, least)
+        return cls(values, least)
+
+
 @kernel
-def _integrate(table: Array, position: Array, weight: Array) -> Array:
-    """Past the last k, each time keeps its last value."""
-    result, last = np.zeros(len(position)), table.shape[1] - 1
-    for i in range(len(position)):
-        for j in range(len(table)):
-            n, w = cubic_stencil(min(position[i, j], last), last + 1)
-            value = w[0] * table[j, n] + w[1] * table[j, n + 1]
-            result[i] += weight[i, j] * (value + w[2] * table[j, n + 2] + w[3] * table[j, n + 3])
+def _fill_boost(ratio: Array, first: Integers, weights: Array, values: Array, least: Array) -> None:
+    for i in range(least.size):
+        least[i] = 1.0
+    for j in range(len(values)):
+        for i in range(least.size):
+            value = 1.0
+            for node in range(4):
+                value += weights[j, node] * (ratio[first[j] + node, i] - 1)
+            values[j, i] = max(value, 0.0)
+            least[i] = min(least[i], values[j, i])
+
+
+@kernel
+def _integrate(
+    table: Array, power: Array, boost: Array, less: Array, position: Array, weight: Array
+) -> Array:
+    """Of `table` P (`boost` - `less`), the last of which may have one row for every time.
+
+    Past the last k, each time keeps its last value.
+    """
+    result, row, last = np.zeros(len(position)), np.empty(power.size), power.size - 1
+    for j in range(len(table)):
+        for n in range(row.size):
+            row[n] = table[j, n] * power[n] * (boost[j, n] - less[min(j, len(less) - 1), n])
+        for i in range(len(position)):
+            result[i] += weight[i, j] * evenly_spaced_at(row, min(position[i, j], last))
     return result
 
 
-def least_boost(boost: Array | float, size: int) -> Array:
-    """[k]: what scales the exact projection, so that Limber's part is never negative.
-
-    It matters only where the non-linear model takes away most of the power of long waves.
-    """
-    return np.ones(size) if isinstance(boost, float) else np.minimum.reduce(boost, initial=1.0)
-
-
-def limber_spectra(
-    limber: Limber, power: Array, boost: Array | float, least: Array
-) -> dict[str, Array]:
-    """C_L^φφ and C_L^Tφ, less their exact part.
-
-    `boost[time, k]` is P_nonlinear / P_linear, and `least` is its `least_boost`.
-    """
-    projected = limber.exact_share * least
-    tables = {"pp": limber.auto * (power * (boost - projected))}
+def limber_spectra(limber: Limber, power: Array, boost: Boost) -> dict[str, Array]:
+    """C_L^φφ and C_L^Tφ, less their exact part."""
+    paths, projected = (limber.position, limber.weight), limber.exact_share * boost.least
+    sampled = {"pp": _integrate(limber.auto, power, boost.values, projected[None], *paths)}
     if limber.cross is not None:
-        tables["tp"] = limber.cross[0] * (power * (np.sqrt(boost) - limber.cross[1]))
-    sampled = {
-        name: _integrate(table, limber.position, limber.weight) for name, table in tables.items()
-    }
+        table, projected = limber.cross
+        sampled["tp"] = _integrate(table, power, np.sqrt(boost.values), projected, *paths)
     return at_every_multipole(limber.multipoles, sampled)

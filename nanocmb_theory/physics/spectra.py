@@ -6,7 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from nanocmb_theory.numerics.jit import Array, Array32, Integers, kernel
-from nanocmb_theory.numerics.lanes import WIDTH, WIDTH32, aligned_zeros, as_eights, as_rows, doubles
+from nanocmb_theory.numerics.lanes import (
+    WIDTH,
+    WIDTH32,
+    aligned_zeros,
+    as_eights,
+    as_rows,
+    doubles,
+    rows_from,
+)
 from nanocmb_theory.numerics.multipoles import Multipoles
 from nanocmb_theory.physics.line_of_sight.transfers import Transfers
 
@@ -28,6 +36,11 @@ class Spectra:
     def ell(self) -> Integers:
         return np.arange(self.tt.size)
 
+    @property
+    def is_physical(self) -> bool:
+        """Whether all are finite, the auto spectra not negative, and |TE| within √(TT EE)."""
+        return _count_unphysical(*vars(self).values()) == 0
+
     def up_to(self, lmax: int) -> "Spectra":
         return Spectra(*[values[: lmax + 1].copy() for values in vars(self).values()])
 
@@ -40,17 +53,31 @@ class Spectra:
 
 
 @kernel
+def _count_unphysical(
+    tt: Array, ee: Array, bb: Array, te: Array, pp: Array, tp: Array, ep: Array
+) -> int:
+    count = 0
+    for i in range(tt.size):
+        positive = (tt[i] >= 0) & (ee[i] >= 0) & (bb[i] >= 0) & (pp[i] >= 0)
+        total = tt[i] + ee[i] + bb[i] + pp[i] + abs(tp[i]) + abs(ep[i])
+        count += not (positive & (te[i] * te[i] <= tt[i] * ee[i]) & (total < np.inf))
+    return count
+
+
+@kernel
 def _add_products(
-    first: Array32, second: Array32, weights: Array, shares: Array, sums: Array
+    values: Array32, pair: tuple[int, int], measure: Array, power: Array, shares: Array, sums: Array
 ) -> None:
-    """Σ_k weights[k] shares[k, block of ℓ] times first², second² and first × second."""
-    blocks, out = first.shape[1] // WIDTH, as_rows(sums)
-    for i in range(weights.size):
+    """4π Σ_k measure[k] power[k] shares[k, block of ℓ] times the squares and the product."""
+    blocks, out = values.shape[2] // WIDTH, as_rows(sums)
+    first = rows_from(as_eights(values), pair[0] * values.shape[1] * blocks)
+    second = rows_from(as_eights(values), pair[1] * values.shape[1] * blocks)
+    for i in range(power.size):
         for block in range(blocks):
             share = shares[i, np.uint64(block * WIDTH // WIDTH32)]
             if share != 0:
-                a = doubles(as_eights(first)[i * blocks + block])
-                b, weight = doubles(as_eights(second)[i * blocks + block]), share * weights[i]
+                a, b = doubles(first[i * blocks + block]), doubles(second[i * blocks + block])
+                weight = share * (4 * np.pi * measure[i] * power[i])
                 out[block] += weight * a * a
                 out[blocks + block] += weight * b * b
                 out[2 * blocks + block] += weight * a * b
@@ -58,38 +85,40 @@ def _add_products(
 
 def products(transfers: Transfers, first: int, second: int, power: Array) -> Array:
     """4π ∫ d ln k P Δ Δ for two channels and their cross, over the first `power.size` of k."""
-    weights = 4 * np.pi * transfers.wavenumbers.weight[: power.size] * power
-    values, shares = transfers.values, transfers.wavenumbers.shares(transfers.ell)
+    values, measure = transfers.values, transfers.wavenumbers.weight
     sums = aligned_zeros((3, values.shape[2]))
-    _add_products(values[first], values[second], weights, shares, sums)
+    _add_products(values, (first, second), measure, power, transfers.shares, sums)
     return sums[:, : transfers.ell.size]
 
 
-def spin_factor(ell: Integers) -> Array:
-    """√((ℓ + 2)! / (ℓ - 2)!)."""
+@functools.lru_cache(maxsize=8)
+def spin_factor(multipoles: Multipoles) -> Array:
+    """√((ℓ + 2)! / (ℓ - 2)!) at the nodes."""
+    ell = multipoles.ell
     return np.sqrt((ell - 1.0) * ell * (ell + 1) * (ell + 2))
 
 
 @functools.lru_cache(maxsize=8)
-def _steepness(top: int, names: tuple[str, ...]) -> Array:
-    """[spectrum, ℓ]: one over the powers of ℓ(ℓ + 1) with which each is usually plotted."""
-    ell = np.maximum(np.arange(top + 1.0), 1)
-    return np.array([(ell * (ell + 1)) ** -(1 + name.count("p") / 2) for name in names])
+def _steepness(multipoles: Multipoles, names: tuple[str, ...]) -> tuple[Array, Array]:
+    """One over the powers of ℓ(ℓ + 1) with which each is plotted, at every ℓ and at the nodes."""
+    ell = np.maximum(np.arange(multipoles.ell[-1] + 1.0), 1)
+    scale = np.array([(ell * (ell + 1)) ** -(1 + name.count("p") / 2) for name in names])
+    return scale, scale[:, multipoles.ell].copy()
 
 
 def at_every_multipole(multipoles: Multipoles, sampled: dict[str, Array]) -> dict[str, Array]:
     """Spline up to eight spectra from `multipoles.ell` to arrays that start at ℓ = 0."""
-    scale = _steepness(int(multipoles.ell[-1]), tuple(sampled))
-    result = multipoles.splined(np.array([*sampled.values()]) / scale[:, multipoles.ell])
+    scale, at_nodes = _steepness(multipoles, tuple(sampled))
+    result = multipoles.splined(np.array([*sampled.values()]) / at_nodes)
     result *= scale
-    return dict(zip(sampled, result, strict=True))
+    return {name: result[row] for row, name in enumerate(sampled)}
 
 
 def projected_spectra(
     transfers: Transfers, power: Array, exact_share: Array, cross_spectra: bool
 ) -> dict[str, Array]:
     """Scalar spectra with no unit. φφ holds only its `exact_share` of each of the first k."""
-    spin, long_waves = spin_factor(transfers.ell), power[: exact_share.size] * exact_share
+    spin, long_waves = spin_factor(transfers.multipoles), power[: exact_share.size] * exact_share
     tt, ee, te = products(transfers, 0, 1, power)
     sampled = {"tt": tt, "ee": ee * spin**2, "te": te * spin}
     sampled["pp"] = products(transfers, 2, 2, long_waves)[0]

@@ -116,7 +116,7 @@ def tensor_transfers(
 
 def tensor_spectra(transfers: Transfers, power: Array, microkelvin: float) -> dict[str, Array]:
     """C_ℓ = (π/4) ∫ d ln k P_t Δ². The sign of E is turned to match that of the scalars."""
-    spin, scale = spin_factor(transfers.ell), microkelvin**2 / 16
+    spin, scale = spin_factor(transfers.multipoles), microkelvin**2 / 16
     tt, ee, te = scale * products(transfers, 0, 1, power)
     bb = scale * products(transfers, 1, 2, power)[1]
     sampled = {"tt": tt * spin**2, "ee": ee, "bb": bb, "te": -te * spin}

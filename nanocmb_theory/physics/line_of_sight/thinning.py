@@ -12,6 +12,7 @@ import numpy as np
 
 from nanocmb_theory.numerics.jit import Array, Integers
 from nanocmb_theory.numerics.lanes import WIDTH32
+from nanocmb_theory.numerics.multipoles import Multipoles
 from nanocmb_theory.numerics.tables import fade
 
 # The range of x over which nodes fade out.
@@ -50,10 +51,10 @@ def thinned(x: Array, dx: Array, step: float, exact_to: float) -> Nodes:
 
 
 @functools.lru_cache(maxsize=8)
-def shares(nodes: Nodes, ell: tuple[int, ...]) -> Array:
+def shares(nodes: Nodes, multipoles: Multipoles) -> Array:
     """[node, block of ℓ]: what multiplies `nodes.dx`. Many are zero."""
     sign, quarter = (-1) ** nodes.index, np.array([2, 0, -2, 0])[nodes.index % 4]
-    columns = []
+    columns, ell = [], multipoles.ell.tolist()
     for block in range(0, len(ell), WIDTH32):
         top, alias = max(ell[block : block + WIDTH32]), math.pi / nodes.step
         second = max(_clear_of(alias, top, NEAREST_SOURCE), SHORT_WAVES)

@@ -10,6 +10,7 @@ import numpy as np
 from nanocmb_theory.numerics.bessel import bessel_table
 from nanocmb_theory.numerics.jit import Array, Array32, Integers
 from nanocmb_theory.numerics.lanes import WIDTH32, aligned_empty, aligned_zeros, padded
+from nanocmb_theory.numerics.lazy import cached_property
 from nanocmb_theory.numerics.tables import fade
 from nanocmb_theory.numerics.threads import run_all
 from nanocmb_theory.physics.grids import (
@@ -47,6 +48,11 @@ class Transfers:
         """In 1/Mpc."""
         return self.wavenumbers.k
 
+    @cached_property
+    def shares(self) -> Array:
+        """[k, block of ℓ]: what multiplies the weight of each k."""
+        return self.wavenumbers.shares(self.multipoles)
+
     @property
     def temperature(self) -> Array32:
         """[k, ℓ]."""
@@ -61,6 +67,15 @@ class Transfers:
 def exact_lensing_share(k: Array, coarsest_time_step: float) -> Array:
     """The part of the potential that is projected exactly. Limber's formula has the rest."""
     return fade(k * coarsest_time_step, FADE_START / 3, FADE_START)
+
+
+@functools.lru_cache(maxsize=8)
+def _laplacian(multipoles: Multipoles) -> Array32:
+    """ℓ(ℓ + 1), in whole registers."""
+    ell = multipoles.ell
+    laplacian = aligned_zeros(padded(ell.size, WIDTH32), np.float32)
+    laplacian[: ell.size] = ell * (ell + 1)
+    return laplacian
 
 
 def _curved_projection(
@@ -97,9 +112,7 @@ def project(
 
     Where `shares[k, block of ℓ]` is zero they may be left unset.
     """
-    ell, count = multipoles.ell, sources.k.size
-    laplacian = aligned_zeros(padded(ell.size, WIDTH32), np.float32)
-    laplacian[: ell.size] = ell * (ell + 1)
+    ell, count, laplacian = multipoles.ell, sources.k.size, _laplacian(multipoles)
     if curvature:
         part = _curved_projection(sources, ell, laplacian, curvature, precision)
     else:
