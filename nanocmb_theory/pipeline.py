@@ -44,6 +44,7 @@ from nanocmb_theory.physics.matter import Matter, MatterSum
 from nanocmb_theory.physics.perturbations import sources
 from nanocmb_theory.physics.perturbations.evolve import LazyFields, evolve
 from nanocmb_theory.physics.recombination import Recombination, recombine
+from nanocmb_theory.physics.source_times import Times, source_times
 from nanocmb_theory.physics.thermal import Thermal, thermal_history
 from nanocmb_theory.precision import Precision, precision_for
 
@@ -196,8 +197,8 @@ class Pipeline:
         return max(self.settings.kmax, self.precision.lensing_kmax * self._lmax / LEAST_LMAX)
 
     @cached_property
-    def times(self) -> grids.Times:
-        times = grids.source_times(self.thermal, self.x_max, self.precision)
+    def times(self) -> Times:
+        times = source_times(self.thermal, self.x_max, self.precision)
         resolution.check_reionization(self.thermal, times)
         return times
 

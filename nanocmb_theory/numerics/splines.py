@@ -202,7 +202,10 @@ def _term(
 
 
 def evaluation_matrix(positions: Array, count: int) -> Banded:
-    """Maps the coefficients for `count` samples to the spline's values at fractional indices."""
+    """Maps the coefficients for `count` samples to the spline's values at fractional indices.
+
+    Past the last sample, its value holds.
+    """
     matrix = Banded(np.empty(positions.size, np.int64), np.empty((positions.size, TAPS)))
     _fill_basis(basis_table(), positions, count, *matrix)
     return matrix
@@ -216,7 +219,9 @@ def _fill_basis(
     for i in range(positions.size):
         # In range even for NaN.
         first[i] = int(min(positions[i], count - 2)) if positions[i] > 0 else 0
-        rows[i] = basis(as_rows(table), positions[i] - first[i])
+        rows[i] = basis(
+            as_rows(table), 1.0 if positions[i] > count - 1 else positions[i] - first[i]
+        )
 
 
 def interior_coefficients(samples: Array) -> Array:

@@ -1,4 +1,4 @@
-"""The wavenumbers, times and multipoles that are sampled (Moss, nanoCMB, sections 6.2 to 7).
+"""The wavenumbers and multipoles that are sampled (Moss, nanoCMB, sections 6.2 to 7).
 
 Each grid equidistributes its error. For a rule of order p applied to a wave of amplitude A and
 frequency ω, that takes a node density of ω A^(1/p). The paper has p = 3; our splines have p = 8, so
@@ -13,28 +13,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from nanocmb_theory.numerics import splines
-from nanocmb_theory.numerics.bounds import all_positive
 from nanocmb_theory.numerics.jit import Array, Floats
 from nanocmb_theory.numerics.lanes import WIDTH32, aligned_empty, padded
 from nanocmb_theory.numerics.multipoles import Multipoles
 from nanocmb_theory.numerics.splines import Banded
 from nanocmb_theory.numerics.tables import fade, interpolate, interpolate_in_log, node_count
 from nanocmb_theory.physics.line_of_sight.thinning import Nodes, shares, thinned
-from nanocmb_theory.physics.perturbations.plan import reionization_window
+from nanocmb_theory.physics.source_times import TYPICAL_TAU0_OVER_TAU_STAR
 from nanocmb_theory.physics.thermal import Thermal
 from nanocmb_theory.precision import Precision
 
-# Used only to fix the number of nodes, which must not change with the cosmology.
-TYPICAL_TAU0_OVER_TAU_STAR, TYPICAL_FIRST_TIME = 50.0, 0.8  # over τ*
-# The lmax for which `Precision` gives its steps.
-DEFAULT_LMAX = 2500
 SMALLEST_K_TAU_STAR, LARGEST_K_TAU_STAR = 2e-3, 1e8
 SMALLEST_K_CHI = 0.1
-# Sources begin at this optical depth.
-FIRST_DEPTH = 16.0
-# Close nodes for a sudden reionisation last until this times its conformal time, and need be no
-# closer than this k Δτ for the largest k projected.
-PLATEAU_OVER_ONSET, SHORTEST_ONSET_PHASE = 1.4, 3.5
 # In a closed space, eigenvalues β/√K are summed one by one at first, and integrated later.
 DISCRETE_FADE = (16.0, 40.0)
 # From this √K χ on they are all summed, since past π/2 only whole eigenvalues give regular modes.
@@ -137,64 +127,8 @@ class SourceWavenumbers:
 
     def evaluation(self, k: Array) -> Banded:
         """Takes those to the spline's values at k. The last value holds beyond."""
-        y = self.tau_star * np.sqrt(np.maximum(k * k - self.lowest2, 0))
-        positions = np.minimum(self.k_map.position(y), self.count - 1)
-        return splines.evaluation_matrix(positions, self.count)
-
-
-@dataclass(frozen=True)
-class Times:
-    """Midpoint nodes for the line-of-sight integral, in Mpc."""
-
-    tau: Array
-    weight: Array
-    coarse_spacing: Array  # the spacing if reionisation had no extra nodes; it only grows
-    chi: Array
-
-    def __post_init__(self) -> None:
-        """Kernels turn these into rows of tables, unchecked."""
-        if not (all_positive(self.chi[:-1] - self.chi[1:]) and self.chi[-1] > 0):
-            raise FloatingPointError("Times are out of order. This is a bug: please report it.")
-
-
-def source_times(thermal: Thermal, x_max: float, precision: Precision) -> Times:
-    """Dense at last scattering, then wider and wider, with extra nodes for reionisation."""
-    tau_star, tau0, growth = thermal.tau_star, thermal.tau.item(-1), precision.step_growth
-    finest = precision.visibility_step * min(1, (DEFAULT_LMAX + precision.reach) / x_max)
-    event = reionization_window(thermal, precision.steps_per_reionization)
-    extra, plateau_end = event.width / float(event.step) / 2, PLATEAU_OVER_ONSET * event.centre
-
-    def early_count(t: Array | float) -> Array:
-        return np.arcsinh((t - 1) * (growth / finest)) / growth
-
-    def usual_density(tau: Array | float) -> Array:
-        early = ((finest * tau_star) ** 2 + (growth * (tau - tau_star)) ** 2) ** 0.5
-        return 1 / early + 1 / (precision.late_step * tau0)
-
-    # A sudden reionisation adds a Doppler signal in waves as short as its width. Sources fade out
-    # where the nodes are too far apart for a wave, so then the nodes stay close until the onset.
-    width = float(event.step) * precision.steps_per_reionization
-    wanted = min(1 / (precision.onset_step * width), x_max / (SHORTEST_ONSET_PHASE * tau0))
-    plateau = max(wanted - float(usual_density(event.centre)), 0.0)
-
-    first = thermal.time_at_depth(FIRST_DEPTH)
-    tau = np.concatenate([[first], thermal.tau[thermal.tau.searchsorted(first * 1.001) :]])
-    count = early_count(tau / tau_star) + tau / (precision.late_step * tau0)
-    count += extra * np.arctan((tau - event.centre) / event.width)
-    if plateau:
-        count += plateau * tau * (1 + (tau / plateau_end) ** 8) ** (-1 / 8)
-    typical = early_count(TYPICAL_TAU0_OVER_TAU_STAR) - early_count(TYPICAL_FIRST_TIME)
-    nodes = round(
-        float(typical) + 1 / precision.late_step + extra * math.pi + plateau * plateau_end
-    )
-    spacing = (count[-1] - count[0]) / nodes
-    tau = interpolate(count, tau, count[0] + spacing * (np.arange(nodes) + 0.5))
-    smooth = usual_density(tau)
-    if plateau:
-        smooth += plateau * (1 + (tau / plateau_end) ** 8) ** (-9 / 8)
-    bump = extra * event.width / (event.width**2 + (tau - event.centre) ** 2)
-    coarse_spacing = np.minimum.accumulate((spacing / smooth)[::-1])[::-1].copy()
-    return Times(tau, spacing / (smooth + bump), coarse_spacing, tau0 - tau)
+        excess = np.sqrt(np.maximum(k * k - self.lowest2, 0)) if self.lowest2 else k
+        return splines.evaluation_matrix(self.k_map.position(self.tau_star * excess), self.count)
 
 
 @functools.lru_cache(maxsize=16)

@@ -15,9 +15,10 @@ from nanocmb_theory.numerics.lanes import padded
 from nanocmb_theory.numerics.lazy import cached_property
 from nanocmb_theory.numerics.splines import cubic_matrix
 from nanocmb_theory.physics.background import Background
-from nanocmb_theory.physics.grids import SourceWavenumbers, Times
+from nanocmb_theory.physics.grids import SourceWavenumbers
 from nanocmb_theory.physics.nonlinear.variance import squared_top_hat
 from nanocmb_theory.physics.perturbations.evolve import LazyFields
+from nanocmb_theory.physics.source_times import Times
 
 # Contrasts under CAMB's names: the roles whose δρ is summed, and those whose density divides it.
 TOTALS = {

@@ -19,6 +19,7 @@ from nanocmb_theory.parameters import UserFunction
 from nanocmb_theory.physics import grids
 from nanocmb_theory.physics.background import Background
 from nanocmb_theory.physics.reionization import HISTORY_START
+from nanocmb_theory.physics.source_times import Times
 from nanocmb_theory.physics.spectra import Spectra
 from nanocmb_theory.physics.thermal import Thermal
 
@@ -83,7 +84,7 @@ def check_equation_of_state(w_of_a: UserFunction, background: Background, nodes:
         _warn_unresolved("w_of_a", "accuracy")
 
 
-def check_reionization(thermal: Thermal, times: grids.Times) -> None:
+def check_reionization(thermal: Thermal, times: Times) -> None:
     if (history := thermal.reionization.user_history) is None:
         return
     nodes = 1 / (times.tau * thermal.background.a_over_time(times.tau))[::-1] - 1

@@ -27,6 +27,7 @@ from nanocmb_theory.physics.line_of_sight.sampling import (
 )
 from nanocmb_theory.physics.line_of_sight.transfers import Transfers, project
 from nanocmb_theory.physics.perturbations.evolve import evolve
+from nanocmb_theory.physics.source_times import TYPICAL_TAU0_OVER_TAU_STAR, Times
 from nanocmb_theory.physics.spectra import at_every_multipole, products, spin_factor
 from nanocmb_theory.physics.thermal import Thermal
 from nanocmb_theory.precision import Precision
@@ -40,7 +41,7 @@ def _k_map(precision: Precision) -> grids.WavenumberMap:
     """In y = kτ*. The sources ring as cos(kτ) until they fade, or until today."""
 
     def density(y: Array) -> Array:
-        softening = precision.tensor_phase / (3 * grids.TYPICAL_TAU0_OVER_TAU_STAR)
+        softening = precision.tensor_phase / (3 * TYPICAL_TAU0_OVER_TAU_STAR)
         return precision.tensor_density * (1.5 + precision.tensor_phase / (y + softening))
 
     return grids.WavenumberMap.of(density, grids.SMALLEST_K_TAU_STAR, 2e3)
@@ -48,7 +49,7 @@ def _k_map(precision: Precision) -> grids.WavenumberMap:
 
 def _sources(
     thermal: Thermal,
-    times: grids.Times,
+    times: Times,
     k: Array,
     precision: Precision,
     threads: int,
@@ -91,7 +92,7 @@ def _primordial_grid(fine: grids.FineWavenumbers, curvature: float) -> grids.Fin
 
 def tensor_transfers(
     thermal: Thermal,
-    times: grids.Times,
+    times: Times,
     lmax: int,
     boost: float,
     precision: Precision,

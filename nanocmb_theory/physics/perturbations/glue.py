@@ -177,7 +177,7 @@ class Glue:
 
     def _drag(self, reduced: bool) -> Lines:
         """Leaves velocities in the rows. An averaged species is at rest, and nothing moves it."""
-        lines, pulling = [f"{self._drag_terms()} = terms"], []
+        lines, pulling = [f"{self._drag_terms()} = terms"], list[int]()
         for p, (i, _) in enumerate(() if reduced else self.structure.drags):
             if pull := self._call(i, "pull", "y#, now", f"pull{p} = pair_inertia{p} * {{}}"):
                 lines, pulling = lines + pull, [*pulling, p]

@@ -26,9 +26,9 @@ from nanocmb_theory.numerics.lanes import (
     rows_from,
 )
 from nanocmb_theory.numerics.tables import fade, smooth_drop
-from nanocmb_theory.physics.grids import Times
 from nanocmb_theory.physics.line_of_sight.sampling import CHANNELS, PLAIN, SLOPE, SPIN, VALUE
 from nanocmb_theory.physics.perturbations.evolve import Fields
+from nanocmb_theory.physics.source_times import Times
 from nanocmb_theory.physics.thermal import Thermal
 from nanocmb_theory.precision import Precision
 
