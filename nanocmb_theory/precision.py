@@ -36,14 +36,12 @@ class Precision:
     wave_step: float = _scaled(1.1, -1)  # k Δτ
     faint_wave_step: float = _scaled(2.4, -1)  # for modes that reionisation hardly sees...
     matter_wave_step: float = _scaled(2.6, -1)  # ...and for those that the CMB does not see
-    diffusion_step: float = _scaled(0.55, -1)  # the same, while Silk damping acts...
-    peak_fraction: float = _scaled(0.46, 1, survey=0.6)  # ...up to this share of the largest k seen
+    diffusion_step: float = _scaled(0.5, -1)  # the same, while Silk damping acts...
+    peak_fraction: float = _scaled(0.52, 1, survey=0.6)  # ...up to this share of the largest k seen
     survey_step: float = _scaled(0.9, -1, survey=0.35)  # a further limit on that...
     survey_reach: float = _scaled(75.0, 1)  # ...up to this k τ*, past which noise hides the CMB
     log_step: float = _scaled(0.13, -1)  # Δτ / τ...
-    first_log_step: float = _scaled(
-        0.35, -1
-    )  # ...and the same at the start, where errors are small
+    first_log_step: float = _scaled(0.35, -1)  # ...and the same at the start, where errors are small
     recombination_step: float = _scaled(0.035, -1, survey=0.03)  # Δτ / τ*
     steps_per_reionization: float = _scaled(1.6, 1)  # per width of the tanh
 
@@ -78,9 +76,9 @@ class Precision:
     lensing_kmax: float = _scaled(5.0, 1)  # 1/Mpc, for lmax = 2500
 
     # Times of the sources
-    visibility_step: float = _scaled(0.026, -1, survey=0.021)  # Δτ / τ* at last scattering
-    late_step: float = _scaled(0.0055, -1)  # Δτ / τ0
-    step_growth: float = _scaled(0.075, -1, survey=0.062)  # Δτ / (τ - τ*) in between
+    visibility_step: float = _scaled(0.03, -1, survey=0.021)  # Δτ / τ* at last scattering
+    late_step: float = _scaled(0.0062, -1, survey=0.0055)  # Δτ / τ0
+    step_growth: float = _scaled(0.1, -1, survey=0.062)  # Δτ / (τ - τ*) in between
     onset_step: float = _scaled(0.7, -1)  # Δτ until reionisation, over its width
 
     # Line of sight

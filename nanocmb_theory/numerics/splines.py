@@ -219,9 +219,8 @@ def _fill_basis(
     for i in range(positions.size):
         # In range even for NaN.
         first[i] = int(min(positions[i], count - 2)) if positions[i] > 0 else 0
-        rows[i] = basis(
-            as_rows(table), 1.0 if positions[i] > count - 1 else positions[i] - first[i]
-        )
+        offset = 1.0 if positions[i] > count - 1 else positions[i] - first[i]
+        rows[i] = basis(as_rows(table), offset)
 
 
 def interior_coefficients(samples: Array) -> Array:
