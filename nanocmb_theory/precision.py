@@ -41,7 +41,7 @@ class Precision:
     survey_step: float = _scaled(0.9, -1, survey=0.35)  # a further limit on that...
     survey_reach: float = _scaled(75.0, 1)  # ...up to this k τ*, past which noise hides the CMB
     log_step: float = _scaled(0.13, -1)  # Δτ / τ...
-    first_log_step: float = _scaled(0.35, -1)  # ...and the same at the start, where errors are small
+    first_log_step: float = _scaled(0.35, -1)  # ...and at the start, where errors are small
     recombination_step: float = _scaled(0.035, -1, survey=0.03)  # Δτ / τ*
     steps_per_reionization: float = _scaled(1.6, 1)  # per width of the tanh
 

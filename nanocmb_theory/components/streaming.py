@@ -3,6 +3,7 @@
 Curvature K enters through β_ℓ = 1 - Kℓ(ℓ + 2)/k² (Lewis, Challinor & Lasenby 2000).
 """
 
+import functools
 import math
 
 import numpy as np
@@ -21,22 +22,24 @@ EARLIEST_GROWTH = 5.0
 TENSOR_ABSORPTION = 0.6  # See `stream`.
 
 
-def lengths(
-    least: int, most: int, k: Array, origin: float, spare: float
-) -> list[tuple[Array, int]]:
-    """When a hierarchy grows, and to what, if it keeps `spare` multipoles past k (τ - origin)."""
-    return [
-        (origin + max(lmax + 1 - spare, EARLIEST_GROWTH / spare) / k, min(lmax + GROWTH, most))
-        for lmax in range(least, most, GROWTH)
-    ]
+@functools.lru_cache(maxsize=32)
+def growth(least: int, most: int, spare: float) -> tuple[Array, list[int]]:
+    """At which phases a hierarchy grows, as a column, and to what lmax.
+
+    It keeps `spare` multipoles past the phase.
+    """
+    before = np.arange(least, most, GROWTH)
+    phases = np.maximum(before + 1 - spare, EARLIEST_GROWTH / spare)
+    return phases[:, None], np.minimum(before + GROWTH, most).tolist()
 
 
 def growing_stages(groups: Groups, precision: Precision) -> list[Stage]:
     """Of one hierarchy that nothing scatters."""
-    least, most = SHORTEST_HIERARCHY, precision.streaming_lmax
-    longer = lengths(least, most, groups.highest, 0.0, precision.spare_multipoles)
+    least = SHORTEST_HIERARCHY
+    phases, longer = growth(least, precision.streaming_lmax, precision.spare_multipoles)
+    starts = phases / groups.highest
     first = Stage(-math.inf, least + 1, least)
-    return [first, *(Stage(start, lmax + 1, lmax) for start, lmax in longer)]
+    return [first, *[Stage(starts[i], lmax + 1, lmax) for i, lmax in enumerate(longer)]]
 
 
 @inlined

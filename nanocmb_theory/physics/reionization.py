@@ -88,11 +88,11 @@ def reionize(cosmology: Cosmology, gas: Recombination, z: Array, time_step: Arra
     width, history = cosmology.deltazrei, cosmology.reionization_history
     weights = gas.opacity_per_electron(1 / (1 + z)) * (1 + z) ** 2 * time_step
     weights[-3:] *= [23 / 24, 7 / 6, 3 / 8]  # Gregory's end correction
-    from_helium = gas.helium_ratio * weights.dot(_second_helium(z))
+    from_helium = gas.helium_ratio * float(weights.dot(_second_helium(z)))
 
     def depth_of(fraction: Array) -> float:
         """Electrons left over from recombination do not count."""
-        return float((1 + gas.helium_ratio) * weights.dot(fraction) + from_helium)
+        return (1 + gas.helium_ratio) * float(weights.dot(fraction)) + from_helium
 
     def depth(midpoint: float) -> float:
         return depth_of(_tanh_fraction(z, midpoint, width))

@@ -18,6 +18,7 @@ class Baryons(Dust):
     output_names = ("doppler", "delta_baryon", "v_baryon_cdm", "v_newtonian_baryon")
     suits_halo_model = True
 
+    @once_per_table
     def density(self, a: Array) -> Array:
         return self.ombh2 / (a * a * a)
 

@@ -39,6 +39,7 @@ class Photons(FreeStreaming):
     output_names = ("monopole", "quadrupole", "delta_photon", "pi_photon")
     suits_halo_model = True
 
+    @once_per_table
     def density(self, a: Array) -> Array:
         return photon_density(self.TCMB) / (a * a) ** 2
 
@@ -106,13 +107,13 @@ class Photons(FreeStreaming):
         loose = self._time_when(free_path, slack * precision.tight_ratio / k)
         loose = np.minimum(loose, slack * (TIGHT_COUPLING_END * tau_star))
         short, usual = streaming.SHORTEST_HIERARCHY, precision.photon_lmax
-        longer = streaming.lengths(
-            usual, precision.late_photon_lmax, k, tau_star, precision.spare_multipoles
+        phases, longer = streaming.growth(
+            usual, precision.late_photon_lmax, precision.spare_multipoles
         )
-        followed = self._is_followed(groups)
+        starts = np.maximum(tau_star + phases / k, loose)
+        starts = np.where(self._is_followed(groups), starts, math.inf)
         return [Stage(0.0, 2 * short, short), Stage(loose, 2 * usual, usual)] + [
-            Stage(np.where(followed, np.maximum(start, loose), math.inf), lmax + usual, lmax)
-            for start, lmax in longer
+            Stage(starts[i], lmax + usual, lmax) for i, lmax in enumerate(longer)
         ]
 
     def regrow(self: Any, old: Rows, new: Rows, new_rows: int) -> None:

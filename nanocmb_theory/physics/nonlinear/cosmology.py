@@ -8,6 +8,7 @@ import numpy as np
 from nanocmb_theory.errors import DomainError
 from nanocmb_theory.numerics.bounds import all_positive
 from nanocmb_theory.numerics.jit import Array
+from nanocmb_theory.numerics.lazy import cached_property
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class HaloCosmology:
     wa: float
     dark_energy: Callable[[Array], tuple[Array, Array]] | None = None
 
-    @property
+    @cached_property
     def ommh2(self) -> float:
         """The density of all matter, massive neutrinos included."""
         return self.ombh2 + self.omch2 + self.omnuh2
@@ -57,7 +58,8 @@ class HaloCosmology:
     def hubble_squared(self, a: Array) -> Array:
         """(H/H₀)² as the fits define it: without radiation, whose share today is curvature."""
         curvature = 1 - self.omega_m - self.omega_de
-        dark_energy = self.omega_de * self.dark_energy_history(a)[0]
+        is_constant = self.dark_energy is None and (self.w, self.wa) == (-1, 0)
+        dark_energy = self.omega_de * (1.0 if is_constant else self.dark_energy_history(a)[0])
         squared = (self.omega_m / a + curvature) / (a * a) + dark_energy
         if not all_positive(squared):
             raise DomainError("the non-linear model needs a universe that has always expanded")

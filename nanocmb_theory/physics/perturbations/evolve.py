@@ -87,7 +87,7 @@ def evolve(
     return dict(zip(names, result, strict=True))
 
 
-def _request(recorded: list[str], names: Sequence[str], times: Array) -> Request:
+def _request(recorded: Sequence[str], names: Sequence[str], times: Array) -> Request:
     for name in names:
         if name not in recorded:
             raise InputError(f"No species gives {name}.{suggestion(name, recorded)}")

@@ -1,5 +1,6 @@
 """The species of one cosmology, put in order and tabulated for the equations."""
 
+import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -107,13 +108,11 @@ class System:
         return Member(partners, row, unit, part.reduction, len(part.output_names))
 
     @property
-    def fields(self) -> list[str]:
+    def fields(self) -> tuple[str, ...]:
         """What a stage records, in order. That of a role is a δρ, which for dust goes as δ."""
         if self.structure.tensors:
-            return [*WAVE_FIELDS, *(name for p in self.parts for name in p.tensor_output_names)]
-        stresses = [f"{type(p).__name__}.{name}" for p in self.parts for name in Stress._fields]
-        outputs = [name for part in self.parts for name in part.output_names]
-        return [*METRIC_FIELDS, *stresses, *outputs, *ROLES]
+            return *WAVE_FIELDS, *(name for p in self.parts for name in p.tensor_output_names)
+        return _scalar_fields(*[(type(part).__name__, *part.output_names) for part in self.parts])
 
     @property
     def role_weights(self) -> Array:
@@ -127,6 +126,14 @@ class System:
             inertia = np.maximum(np.abs(self.parts[i].enthalpy(a)) * a * a, LEAST_INERTIA)
             own += [inertia, conformal_hubble * _log_slope(inertia, a)]
         return own + self._drag_rates
+
+
+@functools.lru_cache(maxsize=16)
+def _scalar_fields(*species: tuple[str, ...]) -> tuple[str, ...]:
+    """From the name of each, followed by those of its outputs."""
+    stresses = [f"{owner}.{name}" for owner, *_ in species for name in Stress._fields]
+    outputs = [name for _, *names in species for name in names]
+    return *METRIC_FIELDS, *stresses, *outputs, *ROLES
 
 
 def column_names(
