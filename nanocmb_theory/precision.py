@@ -37,7 +37,7 @@ class Precision:
     faint_wave_step: float = _scaled(2.4, -1)  # for modes that reionisation hardly sees...
     matter_wave_step: float = _scaled(2.6, -1)  # ...and for those that the CMB does not see
     diffusion_step: float = _scaled(0.5, -1)  # the same, while Silk damping acts...
-    peak_fraction: float = _scaled(0.52, 1, survey=0.6)  # ...up to this share of the largest k seen
+    peak_fraction: float = _scaled(0.57, 1, survey=0.6)  # ...up to this share of the largest k seen
     survey_step: float = _scaled(0.9, -1, survey=0.35)  # a further limit on that...
     survey_reach: float = _scaled(75.0, 1)  # ...up to this k τ*, past which noise hides the CMB
     log_step: float = _scaled(0.13, -1)  # Δτ / τ...
@@ -65,13 +65,13 @@ class Precision:
     decoupled_after: float = _scaled(1.2, 0.5)  # τ / τ* at which photons have left the baryons...
     free_phase: float = _scaled(12.0, 1)  # ...and the k Δτ for which they are then still followed
     silk_exponent: float = _scaled(20.0, 1)  # (k / k_D)² at which oscillations are gone
-    matter_silk_exponent: float = _scaled(7.0, 1)  # the same, for modes that the CMB does not see
+    matter_silk_exponent: float = _scaled(6.0, 1)  # the same, for modes that the CMB does not see
     reionization_reach: float = _scaled(5.0, 0.5)  # the largest k τ* followed to reionisation...
     rescattering_time: float = _scaled(1.1, 0.5)  # ...which falls as 1/τ from this times its τ
 
     # Wavenumbers of the sources, as nodes per unit k τ*
     reionization_density: float = _scaled(16.0, 1)
-    acoustic_density: float = _scaled(0.34, 1)
+    acoustic_density: float = _scaled(0.3, 1, survey=0.34)
     log_density: float = _scaled(4.0, 1)  # per e-fold
     lensing_kmax: float = _scaled(5.0, 1)  # 1/Mpc, for lmax = 2500
 
@@ -83,8 +83,8 @@ class Precision:
 
     # Line of sight
     fine_step: float = _scaled(3.1, -0.5)  # Δk χ
-    fine_log_density: float = _scaled(6.0, 1)  # extra nodes per e-fold
-    reach: float = _scaled(3000.0, 0.5)  # kχ reaches this beyond the highest multipole
+    fine_log_density: float = _scaled(5.0, 1)  # extra nodes per e-fold
+    reach: float = _scaled(2600.0, 0.5, survey=3000.0)  # kχ reaches this far beyond lmax
     bessel_step: float = _scaled(1.35, -0.5)  # Δx of the table
     stepping_phase: float = _scaled(500.0, 1)  # kχ from which curved radial functions are stepped
     multipole_step: float = _scaled(68.0, -1)  # Δℓ at high ℓ
