@@ -48,7 +48,7 @@ class Precision:
     # Hierarchies
     photon_lmax: int = _scaled(10, 1, survey=12)  # temperature and polarisation
     late_photon_lmax: int = _scaled(26, 1)  # for modes that are followed through reionisation
-    streaming_lmax: int = _scaled(10, 1, survey=26)  # neutrinos, and all else that streams freely
+    streaming_lmax: int = _scaled(10, 1.35, survey=26)  # of all that streams freely
     tensor_lmax: int = _scaled(26, 1)
     reduced_lmax: int = _scaled(6, 1)  # massive neutrinos in the reduced system
     slow_mass: float = _scaled(10.0, 1)  # a m / T_ν from which the full one has as few
@@ -59,7 +59,7 @@ class Precision:
     tight_ratio: float = _scaled(0.6, -1, survey=0.2)  # k / κ' up to which photon lmax is short
     split_mass: float = _scaled(0.08, -1)  # a m / T_ν at which neutrinos feel their mass...
     split_phase: float = _scaled(7.0, 1)  # ...times 1 + kτ / this
-    streamed_phase: float = _scaled(40.0, 1)  # kτ from which massless neutrinos need few multipoles
+    streamed_phase: float = _scaled(50.0, 1)  # kτ from which massless neutrinos need few multipoles
     ppf_fastest_decay: float = _scaled(12.0, 1)  # of Γ, in units of ℋ
     reduction_phase: float = _scaled(40.0, 1)  # the least kτ for the reduced system
     decoupled_after: float = _scaled(1.2, 0.5)  # τ / τ* at which photons have left the baryons...
@@ -77,14 +77,14 @@ class Precision:
 
     # Times of the sources
     visibility_step: float = _scaled(0.03, -1, survey=0.021)  # Δτ / τ* at last scattering
-    late_step: float = _scaled(0.0062, -1, survey=0.0055)  # Δτ / τ0
+    late_step: float = _scaled(0.0055, -1)  # Δτ / τ0
     step_growth: float = _scaled(0.1, -1, survey=0.062)  # Δτ / (τ - τ*) in between
     onset_step: float = _scaled(0.7, -1)  # Δτ until reionisation, over its width
 
     # Line of sight
     fine_step: float = _scaled(3.1, -0.5)  # Δk χ
     fine_log_density: float = _scaled(5.0, 1)  # extra nodes per e-fold
-    reach: float = _scaled(2600.0, 0.5, survey=3000.0)  # kχ reaches this far beyond lmax
+    reach: float = _scaled(2650.0, 0.5, survey=3000.0)  # kχ reaches this far beyond lmax
     bessel_step: float = _scaled(1.35, -0.5)  # Δx of the table
     stepping_phase: float = _scaled(500.0, 1)  # kχ from which curved radial functions are stepped
     multipole_step: float = _scaled(68.0, -1)  # Δℓ at high ℓ

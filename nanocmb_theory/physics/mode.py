@@ -16,6 +16,8 @@ from nanocmb_theory.precision import Precision
 
 # Radiation is followed this many times longer than the spectra need: here it is what one looks at.
 PATIENCE, SWITCHES = 5, ("reduction_phase", "streamed_phase", "rescattering_time")
+# So its oscillations also get this share of the usual step, to be interpolated between steps.
+STEP_SHARE = 0.5
 # The recorded fields behind those of `Mode`.
 FIELDS = ("delta_photon", "delta_cdm", "delta_baryon", "v_baryon_cdm", "pi_photon", "k_eta", "Weyl")
 
@@ -39,6 +41,8 @@ def single_mode(k: float, tau: ArrayLike | None, thermal: Thermal, precision: Pr
     """At conformal times `tau`, by default 1000 of them from 1 Mpc to today."""
     times = np.geomspace(1, thermal.tau[-1], 1000) if tau is None else np.array(tau, float, ndmin=1)
     patient = replace(precision, **{n: PATIENCE * getattr(precision, n) for n in SWITCHES})
+    step = STEP_SHARE * precision.wave_step
+    patient = replace(patient, wave_step=step, faint_wave_step=step)
     return Mode(k, times, *mode_fields(k, times, FIELDS, thermal, patient).values())
 
 

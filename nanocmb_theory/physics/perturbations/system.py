@@ -129,10 +129,10 @@ class System:
 
 
 @functools.lru_cache(maxsize=16)
-def _scalar_fields(*species: tuple[str, ...]) -> tuple[str, ...]:
+def _scalar_fields(*members: tuple[str, ...]) -> tuple[str, ...]:
     """From the name of each, followed by those of its outputs."""
-    stresses = [f"{owner}.{name}" for owner, *_ in species for name in Stress._fields]
-    outputs = [name for _, *names in species for name in names]
+    stresses = [f"{owner}.{name}" for owner, *_ in members for name in Stress._fields]
+    outputs = [name for _, *names in members for name in names]
     return *METRIC_FIELDS, *stresses, *outputs, *ROLES
 
 
