@@ -274,7 +274,7 @@ class Solution:
         if (power := getattr(self._given, name)) is not None:
             thermal = self._pipeline.thermal
             distance = float(thermal.background.transverse(thermal.tau[-1] - thermal.tau_star))
-            resolution.check_power(name, power, transfers.multipoles, distance, lmax)
+            resolution.check_power(name, power, transfers, distance, lmax)
 
     def _lens(self, unlensed: Spectra) -> Spectra:
         settings = self._pipeline.settings

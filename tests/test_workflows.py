@@ -155,6 +155,7 @@ def test_shipped_inputs(data_path, tmp_path, monkeypatch, name, highest_chi2):
     assert (tmp_path / "chains" / f"{name}.1.txt").exists()
 
 
+@pytest.mark.filterwarnings("error::nanocmb_theory.AccuracyWarning")
 def test_the_feature_input_has_converged_at_the_edge_of_its_prior(data_path):
     def chi2(**settings):
         info = yaml_load_file(str(ROOT / "yaml" / "planck_lite_feature.yaml"))

@@ -13,11 +13,11 @@ from nanocmb_theory.components.user_functions import tabulate
 from nanocmb_theory.errors import AccuracyWarning
 from nanocmb_theory.numerics.bounds import least
 from nanocmb_theory.numerics.jit import Array
-from nanocmb_theory.numerics.multipoles import Multipoles
 from nanocmb_theory.numerics.tables import interpolate
 from nanocmb_theory.parameters import UserFunction
 from nanocmb_theory.physics import grids
 from nanocmb_theory.physics.background import Background
+from nanocmb_theory.physics.line_of_sight.transfers import Transfers
 from nanocmb_theory.physics.reionization import HISTORY_START
 from nanocmb_theory.physics.source_times import Times
 from nanocmb_theory.physics.spectra import Spectra
@@ -54,13 +54,21 @@ def check_modes(k_map: grids.WavenumberMap, x_max: float) -> None:
 
 
 def check_power(
-    name: str, power: UserFunction, multipoles: Multipoles, distance: float, lmax: int
+    name: str, power: UserFunction, transfers: Transfers, distance: float, lmax: int
 ) -> None:
-    """A primordial spectrum appears at ℓ = k `distance`, where only `multipoles` are computed."""
-    k = np.append(multipoles.ell / distance, np.arange(2.5, lmax) / distance)
-    at_nodes, between = np.split(tabulate(name, power, k, 0, np.inf), [multipoles.ell.size])
-    every, ell = multipoles.splined(at_nodes[None])[0, 2:], np.arange(2.5, lmax)
-    missed = between - interpolate(np.arange(2.0, every.size + 2), every, ell)
+    """A primordial spectrum appears at ℓ = k `distance`, where only some multipoles are computed.
+
+    Where all are, it is enough that the wavenumbers follow it.
+    """
+    nodes, ell = transfers.ell, np.arange(2.5, lmax)
+    k = np.concatenate([nodes / distance, ell / distance, transfers.k])
+    values = tabulate(name, power, k, 0, np.inf)
+    at_nodes, between, at_k = np.split(values, [nodes.size, nodes.size + ell.size])
+    every = transfers.multipoles.splined(at_nodes[None])[0, 2:]
+    missed = np.abs(between - interpolate(np.arange(2.0, every.size + 2), every, ell))
+    low = ell < 1 + np.count_nonzero(nodes == np.arange(2, nodes.size + 2))
+    followed = interpolate(transfers.k * distance, at_k, ell[low])
+    missed[low] = np.fmin(missed[low], np.abs(between[low] - followed))
     # Each ℓ sees every larger k too, so a gap in the spectrum is no gap in C_ℓ.
     seen = np.maximum(between, ell * np.cumsum((between / ell**2)[::-1])[::-1])
     error = SURVIVING_FEATURE * missed[seen > 0] / seen[seen > 0]
