@@ -14,7 +14,7 @@ theory:
       # The feature is finer than the acoustic peaks, so it needs more multipoles.
       lSampleBoost: 1.5
       # Far from the best fit, χ² feels errors in the spectra that it otherwise would not.
-      accuracy: 3.7
+      accuracy: 3.2
       # The halo model continues the spectrum past kmax as a power law, which the feature would tilt.
       kmax: 100
       primordial_power: >-
