@@ -83,9 +83,10 @@ def reweight_section(
     return Section(
         "Reweighting with CAMB",
         "Δχ² is CAMB's χ² minus ours at the same sample; a constant offset does not move the "
-        "posterior. A shift is the mean under CAMB's weights minus the mean under ours, in units "
-        "of the posterior's width, with each code's own derived parameters. The samples with "
-        f"CAMB's weights are written in GetDist's format to `{REWEIGHTED_ROOT}.txt`.",
+        "posterior. Its scatter includes CAMB's own numerical error, which `--camb-args "
+        "AccuracyBoost=1.3` reduces. A shift is the mean under CAMB's weights minus the mean under "
+        "ours, in units of the posterior's width, with each code's own derived parameters. The "
+        f"samples with CAMB's weights are written in GetDist's format to `{REWEIGHTED_ROOT}.txt`.",
         [
             Table(summary, [[int(valid.sum()), delta_chi2.mean(), scatter, effective]]),
             Table(
