@@ -25,7 +25,7 @@ from nanocmb_theory.validation.translation import OURS
 
 Info = dict[str, Any]
 PRESET = {"lens_potential_accuracy": 1}
-# Each of CAMB's steps is followed by this many of ours, so that both see the same machine.
+# Each of CAMB's steps is followed by this many of each of ours, so that both see the same machine.
 OURS_PER_ROUND = 20
 
 
@@ -83,6 +83,7 @@ def taking_turns(kinds: dict[str, Info], packages_path: str | None, rounds: int)
     """For each kind of step, its median CPU seconds in each round. A round times every kind.
 
     A kind has a "code", "likelihood", "cosmology" and "derived", and is "slow" or in As alone.
+    All of ours follow each step of another code, so that a busy moment slows them alike.
     """
     calls = {}
     for name, kind in kinds.items():
@@ -90,10 +91,15 @@ def taking_turns(kinds: dict[str, Info], packages_path: str | None, rounds: int)
         model = _model(code, kind["likelihood"], packages_path, cosmology, kind["derived"])
         calls[name] = _steps(model, cosmology, kind["slow"])
         next(calls[name])()  # Tables are built in the first call.
+    ours = [name for name in kinds if kinds[name]["code"] == OURS for _ in range(OURS_PER_ROUND)]
+    turns = [turn for name in kinds if name not in ours for turn in (name, *ours)] or ours
     seconds: dict[str, list[float]] = {name: [] for name in kinds}
-    for _, name in itertools.product(range(rounds), kinds):
-        repeats = OURS_PER_ROUND if kinds[name]["code"] == OURS else 1
-        seconds[name].append(statistics.median(_timed(next(calls[name])) for _ in range(repeats)))
+    for _ in range(rounds):
+        times = collections.defaultdict(list)
+        for name in turns:
+            times[name].append(_timed(next(calls[name])))
+        for name in kinds:
+            seconds[name].append(statistics.median(times[name]))
     return seconds
 
 
