@@ -53,7 +53,7 @@ def wigner_3j(ell, big, other):
 
 
 def first_order_b_modes(unlensed, ell):
-    """The sum over multipoles of Hu (1200), astro-ph/0001303, in which every term is positive."""
+    """The sum over multipoles of Hu (2000), astro-ph/0001303, in which every term is positive."""
     total, other = 0.0, np.arange(2, unlensed.ee.size)
     for shift in range(1 - ell, ell, 2):
         keep = (other + shift >= 2) & (2 * other + shift >= ell)
