@@ -198,7 +198,7 @@ class Pipeline:
 
     @cached_property
     def times(self) -> Times:
-        times = source_times(self.thermal, self.x_max, self.precision)
+        times = source_times(self.thermal, self.x_max, self.mode_precision)
         resolution.check_reionization(self.thermal, times)
         return times
 

@@ -130,6 +130,8 @@ def test_far_corners_of_the_prior(name, high, low):
     "given",
     [
         {"ombh2": 0.095, "omch2": 0.95, "H0": 95, "tau": 0.78},
+        {"ombh2": 0.096, "omch2": 0.63, "H0": 93.3, "tau": 0.58},
+        {"ombh2": 0.068, "omch2": 0.78, "H0": 72.5, "tau": 0.705},
         {"ombh2": 0.005, "omch2": 0.001, "H0": 20, "tau": 0.1},
     ],
 )

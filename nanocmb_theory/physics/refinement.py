@@ -35,7 +35,7 @@ def _rescattering(thermal: Thermal) -> float:
 
 def for_reionization(precision: Precision, thermal: Thermal) -> Precision:
     """A late one rings faster in k. An early, opaque one is felt by shorter waves, which need
-    longer hierarchies."""
+    longer hierarchies and closer source times."""
     if (lateness := _onset(thermal) / LATEST_ONSET) > 1:
         density = precision.reionization_density * min(lateness**2, 2 * lateness)
         precision = replace(precision, reionization_density=density)
@@ -46,7 +46,8 @@ def for_reionization(precision: Precision, thermal: Thermal) -> Precision:
         precision,
         reionization_reach=precision.reionization_reach * factor,
         late_photon_lmax=min(round(precision.late_photon_lmax * factor), LONGEST_HIERARCHY),
-        photon_lmax=round(precision.photon_lmax * math.sqrt(factor)),
+        photon_lmax=min(round(precision.photon_lmax * factor), LONGEST_HIERARCHY),
+        onset_step=precision.onset_step / factor,
     )
 
 
