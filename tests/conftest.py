@@ -10,6 +10,11 @@ settings.register_profile("quick", derandomize=True, deadline=None, max_examples
 settings.load_profile("quick")
 
 
+def pytest_configure():
+    """Give each worker one thread: BLAS threads spin while they wait, which starves the other."""
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+
 @pytest.fixture(scope="session")
 def data_path():
     """Cobaya's packages folder. Tests that ask for it skip if the data are not there."""
