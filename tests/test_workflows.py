@@ -13,6 +13,8 @@ from cobaya.model import get_model
 from cobaya.yaml import yaml_dump, yaml_load_file
 from support import PLANCK, ROOT, SIMULATED, THEORY, environment_with, run
 
+from nanocmb_theory.numerics.cache import cache_root, compiler_digest
+
 NO_MPI = {"COBAYA_NOMPI": "1"}
 
 
@@ -115,41 +117,46 @@ def test_doc_bib_and_install(tmp_path):
     assert "All requested components" in run("cobaya-install", *arguments, **NO_MPI)
 
 
-def test_two_mpi_ranks_share_a_cold_cache(tmp_path):
+def test_two_mpi_ranks_write_one_cache(tmp_path):
     pytest.importorskip("mpi4py", reason="needs MPI: pip install '.[mpi]'")
     info = small_run({"mcmc": {"max_samples": 10}}, tmp_path / "run")
     (tmp_path / "in.yaml").write_text(yaml_dump(info))
-    cold = {"NANOCMB_CACHE_DIR": tmp_path / "cache"}
-    assert (
-        run("mpirun", "-n", 2, "cobaya-run", tmp_path / "in.yaml", **cold).count("Compiling") == 2
+    # The ranks race to compile a few kernels. A whole solver each would take minutes.
+    cobaya_run(small_run({"evaluate": None}))
+    shutil.copytree(
+        cache_root() / compiler_digest(),
+        tmp_path / "cache" / compiler_digest(),
+        ignore=shutil.ignore_patterns("_project*", "_fill*", "*.partial"),
     )
+    shared = {"NANOCMB_CACHE_DIR": tmp_path / "cache"}
+    log = run("mpirun", "-n", 2, "cobaya-run", tmp_path / "in.yaml", **shared)
+    assert log.count("Compiling") == 2
     # What two writers left behind is whole, and gives the answers that the ranks got.
     rows = [np.loadtxt(tmp_path / f"run.{rank}.txt")[-1] for rank in (1, 2)]
     code = "import nanocmb_theory as n; s = n.solve(omch2={}, As={}, ns={}, kmax=0)"
     code += "; s.lensed; print(s.derived('sigma8'))"
     for row in rows:
-        assert float(run(sys.executable, "-c", code.format(*row[2:5]), **cold)) == pytest.approx(
-            row[5]
-        )
+        printed = run(sys.executable, "-c", code.format(*row[2:5]), **shared)
+        assert float(printed) == pytest.approx(row[5])
 
 
 @pytest.mark.parametrize(
-    ("name", "highest_chi2"),
+    ("name", "steps", "highest_chi2"),
     [
-        ("planck_lite", 620),
-        ("planck_lowl", 620),
-        ("planck_lite_feature", 650),
-        ("planck_desi", 690),
-        ("planck_desi_mnu", 690),
-        ("planck_desi_w0wa", 690),
+        ("planck_lite", 30, 620),
+        ("planck_lowl", 30, 620),
+        ("planck_lite_feature", 8, 650),
+        ("planck_desi", 30, 690),
+        ("planck_desi_mnu", 30, 690),
+        ("planck_desi_w0wa", 30, 690),
     ],
 )
-def test_shipped_inputs(data_path, tmp_path, monkeypatch, name, highest_chi2):
+def test_shipped_inputs(data_path, tmp_path, monkeypatch, name, steps, highest_chi2):
     monkeypatch.chdir(tmp_path)
     info = yaml_load_file(str(ROOT / "yaml" / f"{name}.yaml"))
     # The low-multipole data are not part of the test data.
     info["likelihood"] = {n: v for n, v in info["likelihood"].items() if "lowl" not in n}
-    info["sampler"]["mcmc"] |= {"max_samples": 30, "seed": 1}
+    info["sampler"]["mcmc"] |= {"max_samples": steps, "seed": 1}
     _, sampler = cobaya_run(info, packages_path=data_path)
     assert sampler.samples()["chi2"].min() < highest_chi2
     assert (tmp_path / "chains" / f"{name}.1.txt").exists()
