@@ -151,6 +151,7 @@ def test_two_mpi_ranks_write_one_cache(tmp_path):
         ("planck_desi_w0wa", 30, 690),
     ],
 )
+@pytest.mark.slow
 def test_shipped_inputs(data_path, tmp_path, monkeypatch, name, steps, highest_chi2):
     monkeypatch.chdir(tmp_path)
     info = yaml_load_file(str(ROOT / "yaml" / f"{name}.yaml"))
@@ -163,6 +164,7 @@ def test_shipped_inputs(data_path, tmp_path, monkeypatch, name, steps, highest_c
 
 
 @pytest.mark.filterwarnings("error::nanocmb_theory.AccuracyWarning")
+@pytest.mark.slow
 def test_the_feature_input_has_converged_at_the_edge_of_its_prior(data_path):
     def chi2(**settings):
         info = yaml_load_file(str(ROOT / "yaml" / "planck_lite_feature.yaml"))
