@@ -6,11 +6,11 @@ from collections.abc import Callable
 import numpy as np
 
 from nanocmb_theory.components.component import COLD, DARK_ENERGY, RADIATION, WARM
+from nanocmb_theory.components.hooks import blaming_hooks, label
 from nanocmb_theory.components.parameter import finite_number
 from nanocmb_theory.errors import InputError
-from nanocmb_theory.parameters import suggestion
-from nanocmb_theory.physics import bbn, visibility
-from nanocmb_theory.physics.hooks import blaming_hooks, label
+from nanocmb_theory.inputs.parameters import suggestion
+from nanocmb_theory.physics.thermal import bbn, visibility
 from nanocmb_theory.pipeline import Pipeline
 from nanocmb_theory.species import Baryons, MassiveNeutrinos
 

@@ -13,39 +13,34 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from nanocmb_theory.compiler.jit import Array
 from nanocmb_theory.components.component import COLD, WARM
-from nanocmb_theory.numerics.jit import Array
+from nanocmb_theory.components.hooks import blaming_hooks
+from nanocmb_theory.inputs.parameters import Cosmology, Settings
 from nanocmb_theory.numerics.lazy import cached_property
+from nanocmb_theory.numerics.multipoles import Multipoles
 from nanocmb_theory.numerics.splines import Banded, cubic_matrix
 from nanocmb_theory.numerics.threads import default_threads, run_all
-from nanocmb_theory.parameters import Cosmology, Settings
-from nanocmb_theory.physics import (
-    grids,
-    nonlinear,
-    potential,
-    refinement,
-    resolution,
-    runaway,
-    tensors,
-)
-from nanocmb_theory.physics.background import Background
-from nanocmb_theory.physics.expansion import solve_background
-from nanocmb_theory.physics.halo_cosmology import halo_cosmology
-from nanocmb_theory.physics.hooks import blaming_hooks
-from nanocmb_theory.physics.isocurvature import ADIABATIC, BOTH, ISOCURVATURE
-from nanocmb_theory.physics.line_of_sight import sampling
+from nanocmb_theory.physics import nonlinear
+from nanocmb_theory.physics.background import runaway
+from nanocmb_theory.physics.background.expansion import Background
+from nanocmb_theory.physics.background.solver import solve_background
+from nanocmb_theory.physics.grids import multipole_nodes, refinement, resolution, wavenumbers
+from nanocmb_theory.physics.grids.source_times import Times, source_times
+from nanocmb_theory.physics.lensing import potential
+from nanocmb_theory.physics.line_of_sight import sampling, sources, tensors
 from nanocmb_theory.physics.line_of_sight.transfers import (
     EVERYWHERE,
     Transfers,
     exact_lensing_share,
     project,
 )
-from nanocmb_theory.physics.matter import Matter, MatterSum
-from nanocmb_theory.physics.perturbations import sources
+from nanocmb_theory.physics.nonlinear.halo_cosmology import halo_cosmology
 from nanocmb_theory.physics.perturbations.evolve import LazyFields, evolve
-from nanocmb_theory.physics.recombination import Recombination, recombine
-from nanocmb_theory.physics.source_times import Times, source_times
-from nanocmb_theory.physics.thermal import Thermal, thermal_history
+from nanocmb_theory.physics.spectra.isocurvature import ADIABATIC, BOTH, ISOCURVATURE
+from nanocmb_theory.physics.spectra.matter import Matter, MatterSum
+from nanocmb_theory.physics.thermal.history import Thermal, thermal_history
+from nanocmb_theory.physics.thermal.recombination import Recombination, recombine
 from nanocmb_theory.precision import Precision, precision_for
 
 # Lensing brings power from ℓ ~ 2000 down to every scale, so a lower lmax saves nothing.
@@ -54,7 +49,7 @@ LEAST_LMAX = 2500
 NONLINEAR_REDSHIFT = 9.99
 # What the spectra and P(k) are made of, and what fσ8 needs besides.
 USUAL_FIELDS, VELOCITY = (*sources.FIELDS, COLD, WARM), "v_newtonian_cdm"
-SAME_FOR_EVERY_START = ("background", "recombination", "thermal", "times", "source_wavenumbers")
+SAME_FOR_EVERY_MODE = ("background", "recombination", "thermal", "times", "source_wavenumbers")
 
 # The costly stages in order, in groups. Each depends on the inputs beside it and on those above.
 # The first depends on every input that is not listed.
@@ -87,7 +82,7 @@ class Pipeline:
     cross_spectra: bool = True
     reduces: bool = True  # whether the reduced system is used, which only checks switch off
     velocities: bool = True  # whether fσ8 is expected. If not, it costs a second solve.
-    start: str = ADIABATIC  # the initial mode
+    initial_mode: str = ADIABATIC
     _halo_inputs: dict[tuple[float, ...], HaloInputs] = field(default_factory=dict, repr=False)
 
     def changed(self, cosmology: Cosmology, settings: Settings) -> "Pipeline":
@@ -102,20 +97,30 @@ class Pipeline:
                 self._share(vars(self).keys() & stages, pipeline)
         return pipeline
 
-    def started(self, start: str) -> "Pipeline":
-        """The stages for one of the starts in `isocurvature`. This pipeline has the adiabatic."""
-        return self if start == ADIABATIC else self._both if start == BOTH else self._isocurvature
+    def for_initial_mode(self, initial_mode: str) -> "Pipeline":
+        """The stages for one of `isocurvature.INITIAL_MODES`. This pipeline has the adiabatic."""
+        return (
+            self
+            if initial_mode == ADIABATIC
+            else self._both
+            if initial_mode == BOTH
+            else self._isocurvature
+        )
 
     @cached_property
     def _isocurvature(self) -> "Pipeline":
-        return self._share(SAME_FOR_EVERY_START, replace(self, start=ISOCURVATURE, _halo_inputs={}))
+        return self._share(
+            SAME_FOR_EVERY_MODE, replace(self, initial_mode=ISOCURVATURE, _halo_inputs={})
+        )
 
     @cached_property
     def _both(self) -> "Pipeline":
         # A cycle of references would keep the large arrays until the next garbage collection.
         parts = weakref.proxy(self), self._isocurvature
-        total = _Sum(self.cosmology, self.settings, self.cross_spectra, start=BOTH, parts=parts)
-        return self._share(SAME_FOR_EVERY_START, total)
+        total = _Sum(
+            self.cosmology, self.settings, self.cross_spectra, initial_mode=BOTH, parts=parts
+        )
+        return self._share(SAME_FOR_EVERY_MODE, total)
 
     def _share(self, stages: Iterable[str], other: "Pipeline") -> "Pipeline":
         vars(other).update({name: getattr(self, name) for name in stages})
@@ -181,10 +186,10 @@ class Pipeline:
         return max(self.settings.lmax, LEAST_LMAX)
 
     @cached_property
-    def multipoles(self) -> grids.Multipoles:
+    def multipoles(self) -> Multipoles:
         top = round(self._lmax + self.precision.lensing_margin)
         boost = max(self.settings.lSampleBoost, refinement.multipole_boost(self.thermal))
-        return grids.multipoles(top, self.precision, boost)
+        return multipole_nodes.for_spectra(top, self.precision, boost)
 
     @cached_property
     def x_max(self) -> float:
@@ -203,16 +208,16 @@ class Pipeline:
         return times
 
     @cached_property
-    def source_wavenumbers(self) -> grids.SourceWavenumbers:
+    def source_wavenumbers(self) -> wavenumbers.SourceWavenumbers:
         settings = self.settings
-        k_map = grids.scalar_k_map(
+        k_map = wavenumbers.scalar_k_map(
             self.mode_precision, self.x_max, settings.source_modes, settings.source_spacing
         )
         if settings.source_modes or settings.source_spacing != Settings.source_spacing:
             resolution.check_modes(k_map, self.x_max)
         kmax = max(self.matter_wavenumbers[-1], self.x_max / self.times.chi[0])
         # P(k) is better for a few modes past its end, but lensing is not.
-        return grids.SourceWavenumbers.reaching(kmax, k_map, self.thermal, settings.kmax > 0)
+        return wavenumbers.SourceWavenumbers.reaching(kmax, k_map, self.thermal, settings.kmax > 0)
 
     @cached_property
     def matter_wavenumbers(self) -> Array:
@@ -224,16 +229,16 @@ class Pipeline:
         k, visible_k = self.source_wavenumbers.k, self.x_max / self.times.chi[0]
         modes = self.thermal, self.mode_precision, k, self.times.tau
         run = functools.partial(evolve, *modes, threads=self.threads, visible_k=visible_k)
-        if self.start == ISOCURVATURE:
+        if self.initial_mode == ISOCURVATURE:
             run = functools.partial(run, isocurvature=True)
         return LazyFields(run, (*USUAL_FIELDS, VELOCITY) if self.velocities else USUAL_FIELDS)
 
     @cached_property
-    def fine_wavenumbers(self) -> grids.FineWavenumbers:
+    def fine_wavenumbers(self) -> wavenumbers.FineWavenumbers:
         chi, curvature = self.times.chi[0], self.background.curvature
         # The last multipoles only lend a little power to the lensed spectra.
         exact_to = self._lmax + self.precision.exact_margin
-        fine = grids.fine_wavenumbers(
+        fine = wavenumbers.fine_wavenumbers(
             chi, curvature, self.x_max, self.precision, self.settings.lSampleBoost, exact_to
         )
         return fine if sampling.short_waves_are_distant(self.times) else replace(fine, nodes=None)
@@ -272,13 +277,13 @@ class Pipeline:
     @cached_property
     def matter(self) -> Matter:
         where = self.background, self.source_wavenumbers, self.times
-        return Matter(*where, self.perturbations, self.start == ADIABATIC)
+        return Matter(*where, self.perturbations, self.initial_mode == ADIABATIC)
 
     @cached_property
     def limber(self) -> potential.Limber:
         top = max(self._lmax + self.precision.potential_margin, self.precision.potential_lmax)
         nodes = self.precision.limber_nodes
-        ell = grids.potential_multipoles(round(top), self.precision, self.settings.lSampleBoost)
+        ell = multipole_nodes.for_potential(round(top), self.precision, self.settings.lSampleBoost)
         return potential.prepare_limber(
             self.matter, self.thermal, ell, self.matter_wavenumbers, nodes, self.cross_spectra
         )
@@ -294,7 +299,7 @@ class Pipeline:
         return tuple((1 / a - 1).tolist()), Banded(first, weights)
 
     def halo_inputs(self, z: tuple[float, ...]) -> HaloInputs:
-        """For ascending redshifts that start at zero."""
+        """For ascending redshifts that initial_mode at zero."""
         if z not in self._halo_inputs:
             k, redshifts = self.matter_wavenumbers, np.array(z)
             universe = halo_cosmology(self.background)

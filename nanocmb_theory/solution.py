@@ -10,30 +10,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from nanocmb_theory.compiler.jit import Array
 from nanocmb_theory.copies import detached
 from nanocmb_theory.derived import derive
 from nanocmb_theory.errors import InputError
+from nanocmb_theory.inputs.parameters import SETTING_LIMITS, Primordial, checked, parse
 from nanocmb_theory.numerics.bounds import all_finite
-from nanocmb_theory.numerics.jit import Array
 from nanocmb_theory.numerics.lazy import cached_property
-from nanocmb_theory.parameters import SETTING_LIMITS, Primordial, checked, parse
-from nanocmb_theory.physics import (
-    isocurvature,
-    lensing,
-    limber_cut,
-    matter,
-    nonlinear,
-    potential,
-    primordial,
-    resolution,
-    spectra,
-    tensors,
-)
-from nanocmb_theory.physics.background import Background
+from nanocmb_theory.physics import nonlinear
+from nanocmb_theory.physics.background.expansion import Background
+from nanocmb_theory.physics.grids import resolution
+from nanocmb_theory.physics.lensing import correlation, limber_cut, potential
+from nanocmb_theory.physics.line_of_sight import tensors
 from nanocmb_theory.physics.line_of_sight.transfers import Transfers
-from nanocmb_theory.physics.mode import Mode, single_mode
-from nanocmb_theory.physics.spectra import Spectra
-from nanocmb_theory.physics.thermal import Thermal
+from nanocmb_theory.physics.perturbations.mode import Mode, single_mode
+from nanocmb_theory.physics.spectra import angular, isocurvature, matter, primordial
+from nanocmb_theory.physics.spectra.angular import Spectra
+from nanocmb_theory.physics.thermal.history import Thermal
 from nanocmb_theory.pipeline import Pipeline
 
 TOTAL = ("delta_tot", "delta_tot")
@@ -125,7 +118,7 @@ class Solution:
         `pp`, and `scale` unless it is one number, start at L = 0. Past the end of `pp` the
         solution's own potential holds, and past the end of `scale` it is not scaled.
         """
-        return self._with_tensors(self._lens(lensing.with_potential(self._scalars, pp, scale)))
+        return self._with_tensors(self._lens(correlation.with_potential(self._scalars, pp, scale)))
 
     def matter_power(
         self,
@@ -175,18 +168,18 @@ class Solution:
         ratio = self._given.sigma8 / Solution(self._pipeline, trial).derived("sigma8")
         return replace(trial, As=checked("As", trial.As * ratio**2))
 
-    def _starts(self, k: Array) -> list[tuple[Pipeline, Array]]:
+    def _initial_modes(self, k: Array) -> list[tuple[Pipeline, Array]]:
         """The stages of each initial mode, and its primordial power. Their spectra add up."""
-        powers = isocurvature.powers_by_start(self._primordial, k)
-        return [(self._pipeline.started(start), power) for start, power in powers.items()]
+        powers = isocurvature.powers_by_initial_mode(self._primordial, k)
+        return [(self._pipeline.for_initial_mode(mode), power) for mode, power in powers.items()]
 
     @cached_property
-    def _matter_starts(self) -> list[tuple[Pipeline, Array]]:
-        return self._starts(self._pipeline.matter_wavenumbers)
+    def _matter_modes(self) -> list[tuple[Pipeline, Array]]:
+        return self._initial_modes(self._pipeline.matter_wavenumbers)
 
     def _power_per_log(self, pair: tuple[str, str], z: Array, k: Array) -> Array:
         total = np.zeros((z.size, k.size))
-        for stages, power in self._starts(k):
+        for stages, power in self._initial_modes(k):
             transfers = {name: stages.matter.transfer(name, z, k) for name in set(pair)}
             total += power * transfers[pair[0]] * transfers[pair[1]]
         # Anticorrelated modes can cancel down to rounding error.
@@ -217,7 +210,7 @@ class Solution:
 
     def _halo_power(self, z: tuple[float, ...]) -> Array:
         """The linear power of matter per ln k, as [z, k] on the pipeline's matter wavenumbers."""
-        first, *others = (p * stages.halo_inputs(z).transfer2 for stages, p in self._matter_starts)
+        first, *others = (p * stages.halo_inputs(z).transfer2 for stages, p in self._matter_modes)
         return np.abs(sum(others, first)) if others else first
 
     def _nonlinear_ratio(self, z: tuple[float, ...], power: Array) -> Array:
@@ -259,15 +252,15 @@ class Solution:
         boost, long_waves = self._lensing_boost(), slow.transfers.k[: slow.exact_share.size]
         share = slow.exact_share * np.interp(long_waves, slow.limber.k, boost.least)
         projected = _added(
-            spectra.projected_spectra(stages.transfers, power, share, slow.cross_spectra)
-            for stages, power in self._starts(slow.transfers.k)
+            angular.projected_spectra(stages.transfers, power, share, slow.cross_spectra)
+            for stages, power in self._initial_modes(slow.transfers.k)
         )
         limber = _added(
             potential.limber_spectra(_limber_as_set(stages), power, boost)
-            for stages, power in self._matter_starts
+            for stages, power in self._matter_modes
         )
-        result = spectra.scalar_spectra(projected, limber, self._microkelvin, spectrum.Alens)
-        lensing.check_potential(result.pp)
+        result = angular.scalar_spectra(projected, limber, self._microkelvin, spectrum.Alens)
+        correlation.check_potential(result.pp)
         return result
 
     def _check_resolved(self, name: str, transfers: Transfers, lmax: int) -> None:
@@ -278,7 +271,7 @@ class Solution:
 
     def _lens(self, unlensed: Spectra) -> Spectra:
         settings = self._pipeline.settings
-        return lensing.lens(
+        return correlation.lens(
             unlensed, settings.lmax, self._pipeline.precision, settings.lSampleBoost
         )
 

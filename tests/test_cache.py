@@ -13,10 +13,10 @@ from numba.core.compiler import CompileResult
 from numba.extending import is_jitted
 from support import ROOT, run
 
-from nanocmb_theory.numerics import cache, numba_internals
-from nanocmb_theory.numerics.fingerprint import fingerprint
-from nanocmb_theory.numerics.jit import kernel
-from nanocmb_theory.numerics.references import PACKAGE
+from nanocmb_theory.compiler import cache, numba_internals
+from nanocmb_theory.compiler.fingerprint import fingerprint
+from nanocmb_theory.compiler.jit import kernel
+from nanocmb_theory.compiler.references import PACKAGE
 
 
 def triple(x):
@@ -157,7 +157,7 @@ def test_a_constant_changed_during_a_run_does_not_reach_the_disk(folder):
 
 FORK = """
 import os, signal, threading, numba
-from nanocmb_theory.numerics.jit import kernel
+from nanocmb_theory.compiler.jit import kernel
 from nanocmb_theory.numerics.lazy import cached_property
 
 inside, forking = threading.Event(), threading.Event()
@@ -204,7 +204,7 @@ def test_an_edit_to_another_file_compiles_the_kernels_that_it_reaches_and_no_oth
 
     before, files = z_star()
     assert before == pytest.approx(1089.907, abs=0.01)
-    atoms = tmp_path / "nanocmb_theory" / "physics" / "atoms.py"
+    atoms = tmp_path / "nanocmb_theory" / "physics" / "thermal" / "recfast_atoms.py"
     atoms.write_text(atoms.read_text("utf-8").replace("H_FUDGE = 1.125", "H_FUDGE = 1.5"), "utf-8")
     after, more_files = z_star()
     assert after > 1091

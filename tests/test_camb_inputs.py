@@ -20,8 +20,8 @@ from cobaya.yaml import yaml_load_file
 from support import PLANCK, ROOT, THEORY, evaluated, model_for, worst
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from nanocmb_theory import AccuracyWarning, derived, options, solve
-from nanocmb_theory.plugin import blas
+from nanocmb_theory import AccuracyWarning, derived, solve
+from nanocmb_theory.plugin import blas, options
 from nanocmb_theory.plugin.translation import CAMB_DEFAULTS
 
 TT = {"Cl": {"tt": 100}}

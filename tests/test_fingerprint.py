@@ -8,15 +8,15 @@ import numpy as np
 import pytest
 from support import ROOT, run
 
-from nanocmb_theory.numerics.fingerprint import fingerprint, frozen
-from nanocmb_theory.numerics.jit import kernel, subroutine
-from nanocmb_theory.numerics.lanes import as_rows
+from nanocmb_theory.compiler.fingerprint import fingerprint, frozen
+from nanocmb_theory.compiler.jit import kernel, subroutine
+from nanocmb_theory.compiler.lanes import as_rows
 
 CELL = """
 import math, types
 from typing import NamedTuple
 import numba, numpy as np
-from nanocmb_theory.numerics.lanes import root
+from nanocmb_theory.compiler.lanes import root
 
 SCALE, POWERS, TABLE = 2.0, (1, 2), np.array([0.5, 0.25])
 settings = types.ModuleType("settings")

@@ -9,7 +9,7 @@ import pytest
 
 from nanocmb_theory.commands.ab import DEFAULT_INPUT
 from nanocmb_theory.errors import InputError
-from nanocmb_theory.parameters import FUNCTIONS
+from nanocmb_theory.inputs.parameters import FUNCTIONS
 from nanocmb_theory.validation import store
 from nanocmb_theory.validation.inputs import read_cobaya_input
 from nanocmb_theory.validation.report import Check, Report, Section, Table

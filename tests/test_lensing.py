@@ -8,7 +8,7 @@ from scipy.special import gammaln
 from support import PLANCK, plotted, worst
 
 from nanocmb_theory import InputError, solve
-from nanocmb_theory.physics import lensing
+from nanocmb_theory.physics.lensing import correlation
 
 
 @pytest.fixture(scope="module")
@@ -75,7 +75,7 @@ def test_lowest_b_modes_against_the_sum_over_multipoles(given, limit):
 
 def test_decay_against_numpy():
     x = np.geomspace(1e-30, 1e4, 300)
-    assert worst(lensing._decay_less_one(x), np.expm1(-x)) < 2.5e-6
+    assert worst(correlation._decay_less_one(x), np.expm1(-x)) < 2.5e-6
 
 
 def test_other_potentials_against_camb(solution):

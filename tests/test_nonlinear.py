@@ -14,7 +14,7 @@ from scipy.special import spherical_jn
 
 from nanocmb_theory import solve
 from nanocmb_theory.errors import DomainError, InputError
-from nanocmb_theory.parameters import LIMITS
+from nanocmb_theory.inputs.parameters import LIMITS
 from nanocmb_theory.physics.nonlinear import (
     MODELS,
     HaloCosmology,

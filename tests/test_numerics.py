@@ -11,19 +11,19 @@ from hypothesis import strategies as st
 from scipy import linalg, special
 from scipy.interpolate import make_interp_spline
 
+from nanocmb_theory.compiler import lanes
+from nanocmb_theory.compiler.jit import kernel
+from nanocmb_theory.compiler.lanes import aligned_zeros, as_rows
 from nanocmb_theory.numerics import (
     bessel,
     bounds,
     elementary,
-    lanes,
+    runge_kutta,
     splines,
-    stepper,
     tables,
     threads,
     wigner,
 )
-from nanocmb_theory.numerics.jit import kernel
-from nanocmb_theory.numerics.lanes import aligned_zeros, as_rows
 from nanocmb_theory.numerics.resampling import resample
 
 
@@ -108,22 +108,22 @@ def test_sphere_quadrature_follows_its_bandwidth():
 @kernel
 def damped_oscillator(memory, friction, steps):
     """x' = v and v' = -x - friction v up to time 2, with the friction implicit."""
-    work, step = stepper.workspace(memory, 2), 2 / steps
+    work, step = runge_kutta.workspace(memory, 2), 2 / steps
     work.state[0] = 1.0
     for _ in range(steps):
-        for stage in range(stepper.STAGES):
-            y = stepper.begin_stage(work, stage, step, 1, 2)
-            rate = stepper.explicit_rates(work, stage)
-            y[1] /= 1 + stepper.implicit_step(stage, step) * friction
-            stepper.stiff_rates(work, stage)[1] = -friction * y[1]
+        for substep in range(runge_kutta.SUBSTEPS):
+            y = runge_kutta.begin_substep(work, substep, step, 1, 2)
+            rate = runge_kutta.explicit_rates(work, substep)
+            y[1] /= 1 + runge_kutta.implicit_step(substep, step) * friction
+            runge_kutta.stiff_rates(work, substep)[1] = -friction * y[1]
             rate[0], rate[1] = y[1], -y[0]
-        stepper.finish_step(work, step, 2)
+        runge_kutta.finish_step(work, step, 2)
     return lanes.lane(work.state[0], 0)
 
 
 def oscillator_error(friction, steps):
     exact = linalg.expm(2 * np.array([[0, 1], [-1, -friction]]))[0, 0]
-    return abs(damped_oscillator(aligned_zeros(stepper.BLOCKS * 16), friction, steps) - exact)
+    return abs(damped_oscillator(aligned_zeros(runge_kutta.BLOCKS * 16), friction, steps) - exact)
 
 
 def test_stepper_is_fourth_order_and_stable_when_stiff():

@@ -11,16 +11,13 @@ from scipy.interpolate import CubicSpline
 from support import PLANCK, run, worst
 
 from nanocmb_theory import solve
-from nanocmb_theory.numerics.lanes import aligned_zeros
+from nanocmb_theory.compiler.lanes import aligned_zeros
 from nanocmb_theory.numerics.tables import fade
-from nanocmb_theory.physics import (
-    potential,
-    rate_equations,
-    recombination,
-    spectra,
-)
+from nanocmb_theory.physics.lensing import potential
 from nanocmb_theory.physics.line_of_sight import recurrence, sampling
 from nanocmb_theory.physics.perturbations.evolve import evolve
+from nanocmb_theory.physics.spectra import angular
+from nanocmb_theory.physics.thermal import recfast, recombination
 from nanocmb_theory.species import MassiveNeutrinos, fermi_dirac, neutrinos
 
 
@@ -35,7 +32,7 @@ def slow(solution):
 
 
 def test_recombination_without_the_compiler(monkeypatch, slow):
-    monkeypatch.setattr(rate_equations, "integrate", rate_equations.integrate.py_func)
+    monkeypatch.setattr(recfast, "integrate", recfast.integrate.py_func)
     plain = recombination.recombine(slow.cosmology, slow.background, 1.0)
     assert worst(slow.recombination.x_e, plain.x_e) < 1e-8
     assert worst(slow.recombination.temperature, plain.temperature) < 1e-8
@@ -171,7 +168,7 @@ def test_products_against_numpy(slow):
     )
     shares = np.repeat(transfers.shares, 16, axis=1)[:, : t.shape[1]]
     plain = [weights @ (shares * a * b) for a, b in ((t, t), (e, e), (t, e))]
-    np.testing.assert_allclose(spectra.products(transfers, 0, 1, power), plain, rtol=1e-9)
+    np.testing.assert_allclose(angular.products(transfers, 0, 1, power), plain, rtol=1e-9)
     over_every_node = [weights @ a.astype(float) ** 2 for a in (t, e)]
     np.testing.assert_allclose(plain[:2], over_every_node, rtol=2e-5)
 

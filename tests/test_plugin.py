@@ -13,9 +13,12 @@ from cobaya.model import get_model
 from cobaya.theory import Theory
 from support import PLANCK, PLIK_LITE, ROOT, SIMULATED, THEORY, evaluated, model_for, worst
 
-from nanocmb_theory import derived, options, parameters, pipeline, solve
+from nanocmb_theory import derived, pipeline, solve
+from nanocmb_theory.inputs import parameters
 from nanocmb_theory.numerics import bessel, splines
-from nanocmb_theory.physics import grids, lensing, lensing_grid
+from nanocmb_theory.physics.grids import multipole_nodes, wavenumbers
+from nanocmb_theory.physics.lensing import correlation, wigner_table
+from nanocmb_theory.plugin import options
 from nanocmb_theory.validation.bench.processes import peak_megabytes
 
 TT = {"Cl": {"tt": 100}}
@@ -222,7 +225,7 @@ def test_stop_at_error_reaches_the_slow_stages():
         model_for(TT, {"tau": FREE}, stop_at_error=True).logpost([1.9])
 
 
-@pytest.mark.parametrize(("module", "name"), [(pipeline, "evolve"), (lensing, "lens")])
+@pytest.mark.parametrize(("module", "name"), [(pipeline, "evolve"), (correlation, "lens")])
 def test_a_bug_stops_the_run(monkeypatch, module, name):
     monkeypatch.setattr(module, name, lambda *_, **__: [][1])
     with pytest.raises(LoggedError, match="IndexError"):
@@ -230,7 +233,9 @@ def test_a_bug_stops_the_run(monkeypatch, module, name):
 
 
 def test_nan_spectra_stop_the_run(monkeypatch):
-    monkeypatch.setattr(lensing, "lens", lambda spectra, *_: spectra.plus(tt=np.full(5, np.nan)))
+    monkeypatch.setattr(
+        correlation, "lens", lambda spectra, *_: spectra.plus(tt=np.full(5, np.nan))
+    )
     with pytest.raises(LoggedError, match="not finite"):
         model_for(TT).logpost({})
 
@@ -270,12 +275,12 @@ def test_as_and_ns_are_a_fast_block(calls):
 
 
 def test_a_chain_builds_each_table_once():
-    memoised = [bessel.bessel_table, lensing_grid.lensing_grid, splines.not_a_knot]
+    memoised = [bessel.bessel_table, wigner_table.lensing_grid, splines.not_a_knot]
     memoised += [
-        grids.scalar_k_map,
-        grids._fine_nodes,
-        grids.multipoles,
-        grids.potential_multipoles,
+        wavenumbers.scalar_k_map,
+        wavenumbers._fine_nodes,
+        multipole_nodes.for_spectra,
+        multipole_nodes.for_potential,
     ]
     for table in memoised:
         table.cache_clear()
@@ -408,8 +413,8 @@ def test_external_primordial_pk(calls):
 
 def test_isocurvature_is_solved_in_the_slow_block(calls):
     model = model_for(TT, {"H0": FREE, "f_cdi": FREE, "c_ad_cdi": FREE})
-    for amplitude, correlation in ((0.0, 0.0), (0.2, 0.5), (0.3, -0.5)):
-        model.logposterior({"H0": 67.0, "f_cdi": amplitude, "c_ad_cdi": correlation})
+    for amplitude, coefficient in ((0.0, 0.0), (0.2, 0.5), (0.3, -0.5)):
+        model.logposterior({"H0": 67.0, "f_cdi": amplitude, "c_ad_cdi": coefficient})
         assert calls.count("project") == 2
     expected = solve(H0=67.0, f_cdi=0.3, c_ad_cdi=-0.5, lmax=100, kmax=0).lensed.tt
     np.testing.assert_allclose(model.provider.get_Cl()["tt"], expected, rtol=1e-12)

@@ -13,8 +13,9 @@ from cobaya.log import LoggedError
 from cobaya.yaml import yaml_dump
 from support import PLANCK, THEORY, evaluated, model_for, run
 
-from nanocmb_theory import catalogue, models, solve
+from nanocmb_theory import models, solve
 from nanocmb_theory.components import Dust, Fluid, Parameter
+from nanocmb_theory.inputs import catalogue
 
 HUBBLE = {"Hubble": {"z": [1.0]}}
 FREE = {"prior": [-10, 100]}

@@ -10,8 +10,8 @@ from nanocmb_theory import DomainError, InputError, solve
 from nanocmb_theory.components.thermal_effects import Scattering, ThermalEffect
 from nanocmb_theory.constants import BOLTZMANN, C_LIGHT, MPC, THOMSON
 from nanocmb_theory.errors import AccuracyWarning
-from nanocmb_theory.parameters import LIMITS
-from nanocmb_theory.physics.recombination import recombine
+from nanocmb_theory.inputs.parameters import LIMITS
+from nanocmb_theory.physics.thermal.recombination import recombine
 
 PLAIN = {"mnu": 0.0, "YHe": 0.245}
 

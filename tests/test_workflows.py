@@ -13,7 +13,7 @@ from cobaya.model import get_model
 from cobaya.yaml import yaml_dump, yaml_load_file
 from support import PLANCK, ROOT, SIMULATED, THEORY, environment_with, run
 
-from nanocmb_theory.numerics.cache import cache_root, compiler_digest
+from nanocmb_theory.compiler.cache import cache_root, compiler_digest
 
 NO_MPI = {"COBAYA_NOMPI": "1"}
 

@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 from camb import bbn
 
-from nanocmb_theory.parameters import CHOICES
+from nanocmb_theory.inputs.parameters import CHOICES
 
-FOLDER = Path(__file__).resolve().parent.parent / "nanocmb_theory" / "physics" / "bbn_tables"
+FOLDER = Path(__file__).resolve().parent.parent / "nanocmb_theory" / "physics/thermal/bbn_tables"
 CREDITS = {
     "PRIMAT": "Computed with PRIMAT by C. Pitrou (arXiv:1801.08023, arXiv:2011.11320).",
     "PArthENoPE": "Computed with PArthENoPE (arXiv:0705.0290) by O. Pisanti, 2017.",

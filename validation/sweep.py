@@ -21,7 +21,7 @@ from typing import Any
 import numpy as np
 
 from nanocmb_theory import DomainError, Solution, solve
-from nanocmb_theory.parameters import ALTERNATIVES, CHOICES, LIMITS
+from nanocmb_theory.inputs.parameters import ALTERNATIVES, CHOICES, LIMITS
 
 Point = dict[str, Any]
 

@@ -13,9 +13,9 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from nanocmb_theory import catalogue
 from nanocmb_theory.commands import common
 from nanocmb_theory.errors import DomainError, InputError
+from nanocmb_theory.inputs import catalogue
 from nanocmb_theory.validation import consistency, figures
 from nanocmb_theory.validation.consistency import Model, Results, differences, results
 from nanocmb_theory.validation.cosmologies import describe

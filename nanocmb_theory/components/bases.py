@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from nanocmb_theory.compiler.jit import Array
+from nanocmb_theory.compiler.lanes import Lanes, Rows
 from nanocmb_theory.components import streaming
 from nanocmb_theory.components.component import (
     CARRIED,
@@ -15,10 +17,16 @@ from nanocmb_theory.components.component import (
     SCALAR_EQUATIONS,
     Component,
 )
-from nanocmb_theory.components.records import Groups, Metric, Now, Response, Seed, Stage, Stress
+from nanocmb_theory.components.records import (
+    Groups,
+    InitialConditions,
+    Metric,
+    Now,
+    Response,
+    Stress,
+    Truncation,
+)
 from nanocmb_theory.errors import DomainError
-from nanocmb_theory.numerics.jit import Array
-from nanocmb_theory.numerics.lanes import Lanes, Rows
 from nanocmb_theory.numerics.lazy import cached_property
 from nanocmb_theory.numerics.tables import cumulative_from_end, interpolate
 
@@ -40,7 +48,7 @@ class Dust(Component):
     velocity_row = 1
     reduction = CARRIED
 
-    def start(self, y: Rows, now: Now, seed: Seed) -> None:
+    def start(self, y: Rows, now: Now, seed: InitialConditions) -> None:
         y[0] = seed.contrast
 
     def stress(self: Any, y: Rows, now: Now) -> Stress:
@@ -124,8 +132,8 @@ class Fluid(Component):
     def friction(self, a: Array) -> Array:
         """Outside the horizon its faster mode decays at about ℋ(1 - 3w). A step must keep that
         stable, but need not follow it."""
-        hubble = self.background.expansion_rate(a) / a
-        return hubble * np.abs(4 - 3 * self.one_plus_w(a)) / STABLE_OVER_ACCURATE
+        conformal_hubble = self.background.expansion_rate(a) / a
+        return conformal_hubble * np.abs(4 - 3 * self.one_plus_w(a)) / STABLE_OVER_ACCURATE
 
     def halo_inputs(self) -> dict[str, Any]:
         """The fits see the w(a) of dark energy only through its value and slope today."""
@@ -138,7 +146,7 @@ class Fluid(Component):
         if one_plus_w.min() < -1e-6 and one_plus_w.max() > 1e-6:
             raise DomainError(f"{type(self).__name__}.w crosses -1, which a fluid cannot.")
 
-    def start(self: Any, y: Rows, now: Now, seed: Seed) -> None:
+    def start(self: Any, y: Rows, now: Now, seed: InitialConditions) -> None:
         """The attractor of Ballesteros & Lesgourgues (2010), arXiv:1004.5509."""
         w = min(self.one_plus_w - 1, 1 / 3)
         attractor = seed.contrast * (1 / (4 - 6 * w + 3 * self.cs2))
@@ -185,10 +193,10 @@ class FreeStreaming(Component):
     def pressure(self, a: Array) -> Array:
         return self.density(a) / 3
 
-    def stages(self, groups: Groups) -> list[Stage]:
-        return streaming.growing_stages(groups, self.precision)
+    def truncations(self, groups: Groups) -> list[Truncation]:
+        return streaming.growing_truncations(groups, self.precision)
 
-    def start(self, y: Rows, now: Now, seed: Seed) -> None:
+    def start(self, y: Rows, now: Now, seed: InitialConditions) -> None:
         y[0], y[1], y[2], y[3] = 4 / 3 * seed.contrast, seed.dipole, seed.quadrupole, seed.octupole
 
     def stress(self: Any, y: Rows, now: Now) -> Stress:

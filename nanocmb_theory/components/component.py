@@ -8,13 +8,20 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
+from nanocmb_theory.compiler.jit import Array
+from nanocmb_theory.compiler.lanes import Rows
 from nanocmb_theory.components.parameter import Parameter
-from nanocmb_theory.components.records import Groups, Metric, Now, Seed, Stage, Window
+from nanocmb_theory.components.records import (
+    Groups,
+    InitialConditions,
+    Metric,
+    Now,
+    Truncation,
+    Window,
+)
 from nanocmb_theory.components.streaming import copy_padded
 from nanocmb_theory.components.thermal_effects import ThermalEffect, affects_gas
 from nanocmb_theory.constants import DENSITY_UNIT, NEUTRINO_TO_PHOTON, photon_density
-from nanocmb_theory.numerics.jit import Array
-from nanocmb_theory.numerics.lanes import Rows
 from nanocmb_theory.numerics.lazy import cached_property
 from nanocmb_theory.precision import Precision
 
@@ -170,7 +177,7 @@ class Component(ThermalEffect):
 
     # The perturbations
 
-    def start(self, y: Rows, now: Now, seed: Seed) -> None:
+    def start(self, y: Rows, now: Now, seed: InitialConditions) -> None:
         """Set its rows, which are zeros until then, outside the horizon."""
 
     def stress(self, y: Rows, now: Now) -> Any:
@@ -211,12 +218,12 @@ class Component(ThermalEffect):
         rate = STEPS_PER_RADIAN * np.sqrt(bend * np.sqrt(np.abs(self.share(a))))
         return maximum_filter1d(rate, a.size // 32)
 
-    def stages(self, groups: Groups) -> list[Stage]:
+    def truncations(self, groups: Groups) -> list[Truncation]:
         """Its number of rows, in the order in which that changes."""
-        return [Stage(0.0, self.rows)]
+        return [Truncation(0.0, self.rows)]
 
     def regrow(self, old: Rows, new: Rows, new_rows: int) -> None:
-        """Move to the next of `stages`."""
+        """Move to the next of `truncations`."""
         copy_padded(old, self.rows, new, new_rows)
 
     def windows(self, groups: Groups) -> list[Window]:

@@ -5,8 +5,8 @@ A prime is d/dτ, and a density ρ stands for 8πG a² ρ in 1/Mpc². `Lanes` ho
 
 from typing import NamedTuple
 
-from nanocmb_theory.numerics.jit import Array, Flags
-from nanocmb_theory.numerics.lanes import Lanes, Rows
+from nanocmb_theory.compiler.jit import Array, Flags
+from nanocmb_theory.compiler.lanes import Lanes, Rows
 
 
 class Now(NamedTuple):
@@ -49,7 +49,7 @@ class Others(NamedTuple):
     k_eta: Lanes
 
 
-class Seed(NamedTuple):
+class InitialConditions(NamedTuple):
     """The growing mode outside the horizon, from which each species starts."""
 
     contrast: Lanes  # δ / (1 + w)
@@ -78,7 +78,7 @@ class Groups(NamedTuple):
     visible_k: float
 
 
-class Stage(NamedTuple):
+class Truncation(NamedTuple):
     """From the time `start`, in Mpc, a species has this many rows. A number, or one a group."""
 
     start: Array | float

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from nanocmb_theory.components.records import Groups, Metric, Now, Stage
-from nanocmb_theory.numerics.jit import Array, inlined
-from nanocmb_theory.numerics.lanes import Lanes, Rows, choose, root
+from nanocmb_theory.compiler.jit import Array, inlined
+from nanocmb_theory.compiler.lanes import Lanes, Rows, choose, root
+from nanocmb_theory.components.records import Groups, Metric, Now, Truncation
 from nanocmb_theory.precision import Precision
 
 FROM_BELOW, TO_ABOVE, TO_ABOVE_SPIN2, COUPLINGS = range(4)
@@ -33,13 +33,13 @@ def growth(least: int, most: int, spare: float) -> tuple[Array, list[int]]:
     return phases[:, None], np.minimum(before + GROWTH, most).tolist()
 
 
-def growing_stages(groups: Groups, precision: Precision) -> list[Stage]:
+def growing_truncations(groups: Groups, precision: Precision) -> list[Truncation]:
     """Of one hierarchy that nothing scatters."""
     least = SHORTEST_HIERARCHY
     phases, longer = growth(least, precision.streaming_lmax, precision.spare_multipoles)
     starts = phases / groups.highest
-    first = Stage(-math.inf, least + 1, least)
-    return [first, *[Stage(starts[i], lmax + 1, lmax) for i, lmax in enumerate(longer)]]
+    first = Truncation(-math.inf, least + 1, least)
+    return [first, *[Truncation(starts[i], lmax + 1, lmax) for i, lmax in enumerate(longer)]]
 
 
 @inlined

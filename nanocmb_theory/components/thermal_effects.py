@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from nanocmb_theory.compiler.jit import Array
 from nanocmb_theory.errors import DomainError, InputError
-from nanocmb_theory.numerics.jit import Array
 
 # How far m_e and α may stray from today's values, as ratios.
 SCALE_LIMITS = (0.5, 2.0)

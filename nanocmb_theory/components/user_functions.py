@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from nanocmb_theory.compiler.jit import Array
 from nanocmb_theory.errors import DomainError, InputError
-from nanocmb_theory.numerics.jit import Array
 
 UserFunction = Callable[[Array], Array]
 

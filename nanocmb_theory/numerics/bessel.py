@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nanocmb_theory.compiler.jit import Array, Array32, Integers, inlined, kernel
+from nanocmb_theory.compiler.lanes import WIDTH32, aligned_zeros, padded
 from nanocmb_theory.numerics import splines
-from nanocmb_theory.numerics.jit import Array, Array32, Integers, inlined, kernel
-from nanocmb_theory.numerics.lanes import WIDTH32, aligned_zeros, padded
 
 
 @inlined

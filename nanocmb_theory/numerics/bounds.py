@@ -2,7 +2,7 @@
 
 import math
 
-from nanocmb_theory.numerics.jit import Array
+from nanocmb_theory.compiler.jit import Array
 
 
 def least(values: Array) -> float:

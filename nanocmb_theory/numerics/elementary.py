@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from nanocmb_theory.numerics.jit import inlined
+from nanocmb_theory.compiler.jit import inlined
 
 LN_2 = math.log(2)
 MANTISSA_BITS = 52

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import BSpline, make_interp_spline
 
-from nanocmb_theory.numerics.jit import Array, Integers, inlined, kernel
-from nanocmb_theory.numerics.lanes import (
+from nanocmb_theory.compiler.jit import Array, Integers, inlined, kernel
+from nanocmb_theory.compiler.lanes import (
     WIDTH,
     Rows,
     aligned_zeros,

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from nanocmb_theory.numerics.jit import Array, inlined, kernel, subroutine
-from nanocmb_theory.numerics.lanes import (
+from nanocmb_theory.compiler.jit import Array, inlined, kernel, subroutine
+from nanocmb_theory.compiler.lanes import (
     REGISTER_BYTES,
     WIDTH,
     Lanes,

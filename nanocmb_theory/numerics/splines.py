@@ -13,8 +13,8 @@ import scipy.linalg
 from numpy.polynomial import Polynomial
 from scipy.ndimage import convolve1d
 
-from nanocmb_theory.numerics.jit import Array, Floats, Integers, inlined, kernel
-from nanocmb_theory.numerics.lanes import (
+from nanocmb_theory.compiler.jit import Array, Floats, Integers, inlined, kernel
+from nanocmb_theory.compiler.lanes import (
     REGISTER_BYTES,
     Lanes,
     Rows,

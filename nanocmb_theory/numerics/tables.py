@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from nanocmb_theory.compiler.jit import Array, inlined, kernel
 from nanocmb_theory.numerics.elementary import simd_log
-from nanocmb_theory.numerics.jit import Array, inlined, kernel
 
 NEARBY = 4
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from nanocmb_theory.numerics.jit import Array, Integers, kernel
+from nanocmb_theory.compiler.jit import Array, Integers, kernel
 from nanocmb_theory.numerics.tables import cumulative, interpolate
 
 

@@ -11,11 +11,11 @@ import numpy as np
 from cobaya.log import LoggedError
 from numpy.typing import ArrayLike
 
+from nanocmb_theory.compiler.jit import Array
 from nanocmb_theory.constants import C_KM_S, C_LIGHT, GYR, MPC
-from nanocmb_theory.numerics.jit import Array
-from nanocmb_theory.parameters import Primordial
-from nanocmb_theory.physics import primordial
-from nanocmb_theory.physics.background import Background, scale_factor
+from nanocmb_theory.inputs.parameters import Primordial
+from nanocmb_theory.physics.background.expansion import Background, scale_factor
+from nanocmb_theory.physics.spectra import primordial
 from nanocmb_theory.plugin.translation import CAMB_DEFAULTS
 from nanocmb_theory.solution import Solution
 

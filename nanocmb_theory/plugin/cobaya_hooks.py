@@ -17,8 +17,8 @@ from cobaya.model import Model
 from cobaya.output import Output, OutputReadOnly
 from cobaya.yaml import InputImportError
 
-from nanocmb_theory import catalogue
-from nanocmb_theory.parameters import suggestion
+from nanocmb_theory.inputs import catalogue
+from nanocmb_theory.inputs.parameters import suggestion
 
 Kind = TypeVar("Kind")
 Names = Callable[[], dict[str, list[str]]]

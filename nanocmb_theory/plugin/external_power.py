@@ -7,9 +7,9 @@ import numpy as np
 from cobaya.theory import Provider
 from scipy.interpolate import CubicSpline
 
+from nanocmb_theory.compiler.jit import Array
 from nanocmb_theory.errors import DomainError, InputError
-from nanocmb_theory.numerics.jit import Array
-from nanocmb_theory.parameters import UserFunction
+from nanocmb_theory.inputs.parameters import UserFunction
 
 
 def external_spectra(

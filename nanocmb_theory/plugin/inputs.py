@@ -9,16 +9,15 @@ from typing import Any
 from cobaya.log import LoggedError
 from cobaya.tools import get_external_function
 
-from nanocmb_theory import options
 from nanocmb_theory.errors import InputError
-from nanocmb_theory.parameters import (
+from nanocmb_theory.inputs.parameters import (
     ALTERNATIVES,
     Cosmology,
     Primordial,
     Settings,
     suggestion,
 )
-from nanocmb_theory.plugin import translation
+from nanocmb_theory.plugin import options, translation
 from nanocmb_theory.plugin.solver_inputs import SolverInputs
 
 

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from cobaya.tools import Pool1D, Pool2D, PoolND, combine_1d
 
+from nanocmb_theory.compiler.jit import Array
 from nanocmb_theory.constants import C_KM_S
 from nanocmb_theory.errors import InputError
-from nanocmb_theory.numerics.jit import Array
-from nanocmb_theory.parameters import SETTING_LIMITS, checked
-from nanocmb_theory.physics import matter
-from nanocmb_theory.physics.background import Background, scale_factor
-from nanocmb_theory.physics.spectra import Spectra
+from nanocmb_theory.inputs.parameters import SETTING_LIMITS, checked
+from nanocmb_theory.physics.background.expansion import Background, scale_factor
+from nanocmb_theory.physics.spectra import matter
+from nanocmb_theory.physics.spectra.angular import Spectra
 from nanocmb_theory.pipeline import Pipeline
 from nanocmb_theory.solution import Solution
 

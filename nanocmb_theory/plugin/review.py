@@ -4,11 +4,12 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from nanocmb_theory import catalogue, options
 from nanocmb_theory.components.component import COLD, DARK_ENERGY
 from nanocmb_theory.errors import InputError
-from nanocmb_theory.parameters import OF_SPECIES, Primordial, check_combination
-from nanocmb_theory.physics.isocurvature import BOTH, ISOCURVATURE
+from nanocmb_theory.inputs import catalogue
+from nanocmb_theory.inputs.parameters import OF_SPECIES, Primordial, check_combination
+from nanocmb_theory.physics.spectra.isocurvature import BOTH, ISOCURVATURE
+from nanocmb_theory.plugin import options
 from nanocmb_theory.plugin.inputs import Inputs
 from nanocmb_theory.plugin.translation import CAMB_DEFAULTS, RECOMBINATION_FITS
 
@@ -98,7 +99,7 @@ class Review:
         return any(self._differs(name, 0) for name in ("r", "At", "tensor_power"))
 
     @property
-    def other_starts(self) -> tuple[str, ...]:
+    def other_initial_modes(self) -> tuple[str, ...]:
         """The initial conditions that are solved besides the adiabatic one."""
         if not self._differs("f_cdi", 0):
             return ()

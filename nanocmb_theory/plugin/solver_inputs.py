@@ -6,9 +6,10 @@ from typing import Any
 
 from cobaya.tools import PythonPath
 
-from nanocmb_theory import catalogue, models, parameters
+from nanocmb_theory import models
 from nanocmb_theory.errors import InputError
-from nanocmb_theory.parameters import FIELDS, FUNCTIONS, LIMITS, Cosmology
+from nanocmb_theory.inputs import catalogue, parameters
+from nanocmb_theory.inputs.parameters import FIELDS, FUNCTIONS, LIMITS, Cosmology
 
 
 class SolverInputs:

@@ -10,11 +10,10 @@ import numpy as np
 from scipy.interpolate import CubicSpline, PPoly
 from scipy.optimize import brentq
 
-from nanocmb_theory import options
+from nanocmb_theory.compiler.jit import Array
 from nanocmb_theory.constants import STANDARD_NEFF, T_FIRAS
 from nanocmb_theory.errors import DomainError, InputError
-from nanocmb_theory.numerics.jit import Array
-from nanocmb_theory.parameters import (
+from nanocmb_theory.inputs.parameters import (
     CHOICES,
     LIMITS,
     SETTING_LIMITS,
@@ -23,7 +22,9 @@ from nanocmb_theory.parameters import (
     checked,
     record_from,
 )
-from nanocmb_theory.physics import atoms, bbn, primordial
+from nanocmb_theory.physics.spectra import primordial
+from nanocmb_theory.physics.thermal import bbn, recfast_atoms
+from nanocmb_theory.plugin import options
 from nanocmb_theory.species import neutrinos
 from nanocmb_theory.species.neutrinos import NeutrinoState
 
@@ -147,12 +148,14 @@ def _recfast_fit(given: Values) -> dict[str, Any]:
     fit = fit or _value(given, "recfast_approx_model")
 
     def constants(name: str) -> list[float]:
-        first, second, exponent, corrected = atoms.FITS[name]
+        first, second, exponent, corrected = recfast_atoms.FITS[name]
         return [*first, *second, exponent, float(corrected)]
 
     if changed := [name for name in options.RECFAST_CONSTANTS if name in given]:
         wanted = list(map(given.get, options.RECFAST_CONSTANTS, constants(fit)))
-        matches = [name for name in atoms.FITS if np.allclose(constants(name), wanted, 1e-7, 0)]
+        matches = [
+            name for name in recfast_atoms.FITS if np.allclose(constants(name), wanted, 1e-7, 0)
+        ]
         if not matches:
             raise InputError(
                 f"These values of {', '.join(changed)} are not supported. "

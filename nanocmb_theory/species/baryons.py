@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from nanocmb_theory.compiler.jit import Array
+from nanocmb_theory.compiler.lanes import Lanes, Rows
 from nanocmb_theory.components import Dust, Parameter, Stress
 from nanocmb_theory.components.component import once_per_table
-from nanocmb_theory.components.records import Metric, Now, Seed
-from nanocmb_theory.numerics.jit import Array
-from nanocmb_theory.numerics.lanes import Lanes, Rows
+from nanocmb_theory.components.records import InitialConditions, Metric, Now
 
 
 class Baryons(Dust):
@@ -27,7 +27,7 @@ class Baryons(Dust):
         gas = self.thermal.recombination
         return gas.at(gas.sound_speed2 * gas.a, a) / a
 
-    def start(self, y: Rows, now: Now, seed: Seed) -> None:
+    def start(self, y: Rows, now: Now, seed: InitialConditions) -> None:
         y[0], y[1] = seed.contrast, seed.velocity
 
     def add_sources(self: Any, y: Rows, rate: Rows, now: Now, metric: Metric) -> None:

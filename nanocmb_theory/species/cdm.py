@@ -2,10 +2,10 @@
 
 from typing import Any
 
+from nanocmb_theory.compiler.jit import Array
+from nanocmb_theory.compiler.lanes import Lanes, Rows
 from nanocmb_theory.components import Component, Parameter, Stress
-from nanocmb_theory.components.records import Metric, Now, Seed
-from nanocmb_theory.numerics.jit import Array
-from nanocmb_theory.numerics.lanes import Lanes, Rows
+from nanocmb_theory.components.records import InitialConditions, Metric, Now
 
 
 class CDM(Component):
@@ -23,7 +23,7 @@ class CDM(Component):
     def density(self, a: Array) -> Array:
         return self.omch2 / (a * a * a)
 
-    def start(self, y: Rows, now: Now, seed: Seed) -> None:
+    def start(self, y: Rows, now: Now, seed: InitialConditions) -> None:
         y[0] = seed.contrast + seed.entropy
 
     def stress(self: Any, y: Rows, now: Now) -> Stress:

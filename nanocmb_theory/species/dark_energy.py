@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from nanocmb_theory.compiler.jit import Array
+from nanocmb_theory.compiler.lanes import Lanes, Rows, choose, filled
 from nanocmb_theory.components import Fluid, Parameter, Stress
-from nanocmb_theory.components.records import Groups, Metric, Now, Seed, Stage
+from nanocmb_theory.components.records import Groups, InitialConditions, Metric, Now, Truncation
 from nanocmb_theory.components.user_functions import tabulate
 from nanocmb_theory.errors import DomainError, InputError
-from nanocmb_theory.numerics.jit import Array
-from nanocmb_theory.numerics.lanes import Lanes, Rows, choose, filled
 from nanocmb_theory.numerics.lazy import cached_property
 
 LOWEST_W, HIGHEST_W = -15, 1
@@ -61,9 +61,9 @@ class DarkEnergyFluid(Fluid):
             advice = "set dark_energy_model to ppf"
             raise DomainError(f"w(a) crosses -1, which a fluid cannot: {advice}.") from None
 
-    def stages(self, groups: Groups) -> list[Stage]:
+    def truncations(self, groups: Groups) -> list[Truncation]:
         """A cosmological constant has nothing to carry."""
-        return [Stage(0.0, 0 if self._is_constant and not self.is_dragged else self.rows)]
+        return [Truncation(0.0, 0 if self._is_constant and not self.is_dragged else self.rows)]
 
     def speed(self, a: Array) -> float:
         return 0.0 if self._is_constant else self.cs2**0.5
@@ -111,16 +111,20 @@ class DarkEnergyPPF(DarkEnergyFluid):
     def fastest_decay(self) -> float:
         return self.precision.ppf_fastest_decay
 
-    def start(self, y: Rows, now: Now, seed: Seed) -> None:
+    def start(self, y: Rows, now: Now, seed: InitialConditions) -> None:
         y[0] = 0.0
 
     def stress(self: Any, y: Rows, now: Now) -> Stress:
         """The scheme defines no pressure. It is not needed, since it is never carried."""
-        gamma, hubble, (source, drift) = y[0], now.conformal_hubble, _relaxation(self, y, now)
+        gamma, conformal_hubble, (source, drift) = (
+            y[0],
+            now.conformal_hubble,
+            _relaxation(self, y, now),
+        )
         screening = 1 + 1.5 * self.other_enthalpy * now.per_k * now.per_k * now.per_beta1
         flux = self.rho * self.one_plus_w / self.other_enthalpy * self.others.flux
-        flux -= 2 * hubble * now.k * (source - drift - gamma) / screening
-        density = -2 * now.k * now.k * now.beta1 * gamma - 3 * hubble * now.per_k * flux
+        flux -= 2 * conformal_hubble * now.k * (source - drift - gamma) / screening
+        density = -2 * now.k * now.k * now.beta1 * gamma - 3 * conformal_hubble * now.per_k * flux
         return Stress(density, filled(gamma, 0.0), flux, filled(gamma, 0.0))
 
     def rates(self: Any, y: Rows, rate: Rows, now: Now, metric: Metric) -> None:

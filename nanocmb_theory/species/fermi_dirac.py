@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from nanocmb_theory.numerics.jit import Array
+from nanocmb_theory.compiler.jit import Array
 from nanocmb_theory.numerics.tables import interpolate_in_log
 
 MASS_RANGE, MASSES = (1e-5, 1e9), 2000

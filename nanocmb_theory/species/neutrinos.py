@@ -10,11 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
+from nanocmb_theory.compiler.jit import Array
+from nanocmb_theory.compiler.lanes import Lanes, Rows, choose, filled, rows_from
 from nanocmb_theory.components import Component, FreeStreaming, Parameter, Stress, streaming
 from nanocmb_theory.components.bases import ABSORPTION, averaged_contrast
 from nanocmb_theory.components.component import once_per_table
 from nanocmb_theory.components.parameter import finite_number
-from nanocmb_theory.components.records import Groups, Metric, Now, Response, Stage
+from nanocmb_theory.components.records import Groups, Metric, Now, Response, Truncation
 from nanocmb_theory.constants import (
     BOLTZMANN,
     DENSITY_UNIT,
@@ -24,8 +26,6 @@ from nanocmb_theory.constants import (
     photon_density,
 )
 from nanocmb_theory.errors import DomainError, InputError
-from nanocmb_theory.numerics.jit import Array
-from nanocmb_theory.numerics.lanes import Lanes, Rows, choose, filled, rows_from
 from nanocmb_theory.numerics.lazy import cached_property
 from nanocmb_theory.species import fermi_dirac
 
@@ -151,11 +151,11 @@ class MasslessNeutrinos(Neutrinos, FreeStreaming):
         massless = max(self.nnu - sum(state.share for state in self.states), 0.0)
         return massless * self.neutrino_density(a)
 
-    def stages(self, groups: Groups) -> list[Stage]:
+    def truncations(self, groups: Groups) -> list[Truncation]:
         """Far inside the horizon they have streamed away, and hardly pull on anything."""
         short, late = streaming.SHORTEST_HIERARCHY, self.precision.streamed_phase / groups.lowest
-        shortened = [] if self.is_dragged else [Stage(late, short + 1, short)]
-        return streaming.growing_stages(groups, self.precision) + shortened
+        shortened = [] if self.is_dragged else [Truncation(late, short + 1, short)]
+        return streaming.growing_truncations(groups, self.precision) + shortened
 
     def outputs(self, y: Rows, now: Now, metric: Metric, stress: Stress) -> tuple[Lanes]:
         return (y[0] if self.rows else averaged_contrast(now, metric),)
@@ -201,18 +201,20 @@ class MassiveNeutrinos(Neutrinos):
         unit = DENSITY_UNIT * NEUTRINO_TO_PHOTON * photon_density(self.cosmology.TCMB)
         return np.array([unit * state.share * w for state in self.states for w in weights.tolist()])
 
-    def stages(self, groups: Groups) -> list[Stage]:
+    def truncations(self, groups: Groups) -> list[Truncation]:
         split, count = self._split_times(groups.lowest), self.weights.size
-        longer = streaming.growing_stages(groups, self.precision) if count else []
-        stages = [Stage(np.maximum(s.start, split), count * s.rows, s.lmax) for s in longer]
+        longer = streaming.growing_truncations(groups, self.precision) if count else []
+        truncations = [
+            Truncation(np.maximum(s.start, split), count * s.rows, s.lmax) for s in longer
+        ]
         if count:  # Few multipoles do once they are slow, or far inside the horizon.
             precision, slow = self.precision, self.precision.slow_mass / min(self._masses)
             slowed = self.background.time_at(slow) if slow < 1 else math.inf
             inside = precision.streamed_phase / 2 / groups.lowest
             decoupled = precision.decoupled_after * self.thermal.tau_star
             start = np.maximum(np.minimum(slowed, np.maximum(inside, decoupled)), split)
-            stages.append(Stage(start, self.reduced_rows(), precision.reduced_lmax))
-        return [Stage(0.0, 0), *stages]
+            truncations.append(Truncation(start, self.reduced_rows(), precision.reduced_lmax))
+        return [Truncation(0.0, 0), *truncations]
 
     def _split_times(self, k: Array) -> Array:
         """When the mass starts to matter. It matters less inside the horizon."""

@@ -15,13 +15,20 @@ from typing import Any
 
 import numpy as np
 
+from nanocmb_theory.compiler.jit import Array, Flags
+from nanocmb_theory.compiler.lanes import Lanes, Rows, filled, rows_from
 from nanocmb_theory.components import FreeStreaming, Parameter, Stress, streaming
 from nanocmb_theory.components.bases import averaged_contrast
 from nanocmb_theory.components.component import once_per_table
-from nanocmb_theory.components.records import Groups, Metric, Now, Seed, Stage, Window
+from nanocmb_theory.components.records import (
+    Groups,
+    InitialConditions,
+    Metric,
+    Now,
+    Truncation,
+    Window,
+)
 from nanocmb_theory.constants import T_FIRAS, photon_density
-from nanocmb_theory.numerics.jit import Array, Flags
-from nanocmb_theory.numerics.lanes import Lanes, Rows, filled, rows_from
 from nanocmb_theory.numerics.tables import interpolate
 
 # For the closure of the hierarchies, which scattering damps too: see `streaming.stream`.
@@ -55,7 +62,7 @@ class Photons(FreeStreaming):
     def drags(self, a: Array) -> dict[type | str, Array]:
         return {"Baryons": self.opacity(a)}
 
-    def start(self, y: Rows, now: Now, seed: Seed) -> None:
+    def start(self, y: Rows, now: Now, seed: InitialConditions) -> None:
         y[0], y[1] = 4 / 3 * seed.contrast, 4 / 3 * seed.velocity
 
     def rates(self: Any, y: Rows, rate: Rows, now: Now, metric: Metric) -> None:
@@ -99,22 +106,23 @@ class Photons(FreeStreaming):
     def polarization_lmax(self) -> int:
         return self.precision.photon_lmax
 
-    def stages(self, groups: Groups) -> list[Stage]:
+    def truncations(self, groups: Groups) -> list[Truncation]:
         """Short while scattering erases the high multipoles, and long for reionisation."""
         precision, tau_star, k = self.precision, self.thermal.tau_star, groups.highest
         free_path = np.maximum.accumulate(1 / self.thermal.recombination.opacity)
         slack = self._slack(groups)
-        loose = self._time_when(free_path, slack * precision.tight_ratio / k)
-        loose = np.minimum(loose, slack * (TIGHT_COUPLING_END * tau_star))
+        tight_coupling_end = self._time_when(free_path, slack * precision.tight_ratio / k)
+        tight_coupling_end = np.minimum(tight_coupling_end, slack * (TIGHT_COUPLING_END * tau_star))
         short, usual = streaming.SHORTEST_HIERARCHY, precision.photon_lmax
         phases, longer = streaming.growth(
             usual, precision.late_photon_lmax, precision.spare_multipoles
         )
-        starts = np.maximum(tau_star + phases / k, loose)
+        starts = np.maximum(tau_star + phases / k, tight_coupling_end)
         starts = np.where(self._is_followed(groups), starts, math.inf)
-        return [Stage(0.0, 2 * short, short), Stage(loose, 2 * usual, usual)] + [
-            Stage(starts[i], lmax + usual, lmax) for i, lmax in enumerate(longer)
-        ]
+        return [
+            Truncation(0.0, 2 * short, short),
+            Truncation(tight_coupling_end, 2 * usual, usual),
+        ] + [Truncation(starts[i], lmax + usual, lmax) for i, lmax in enumerate(longer)]
 
     def regrow(self: Any, old: Rows, new: Rows, new_rows: int) -> None:
         (old_f, old_e), (new_f, new_e) = _lengths(self, self.rows), _lengths(self, new_rows)

@@ -10,13 +10,13 @@ from scipy.integrate import cumulative_simpson
 from scipy.interpolate import make_interp_spline
 from scipy.ndimage import maximum_filter1d
 
-from nanocmb_theory import catalogue
+from nanocmb_theory.compiler.jit import Array
 from nanocmb_theory.components import Component, Stress
-from nanocmb_theory.numerics.jit import Array
+from nanocmb_theory.components.hooks import blaming_hooks, tabulated
+from nanocmb_theory.inputs import catalogue
+from nanocmb_theory.inputs.parameters import parse
 from nanocmb_theory.numerics.lazy import cached_property
-from nanocmb_theory.parameters import parse
-from nanocmb_theory.physics.hooks import blaming_hooks, tabulated
-from nanocmb_theory.physics.mode import mode_fields
+from nanocmb_theory.physics.perturbations.mode import mode_fields
 from nanocmb_theory.pipeline import Pipeline
 from nanocmb_theory.solution import Solution
 from nanocmb_theory.species import DarkEnergyPPF

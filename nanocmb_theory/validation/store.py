@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from nanocmb_theory.numerics.cache import cache_root, read_checked, write_checked
+from nanocmb_theory.compiler.cache import cache_root, read_checked, write_checked
 
 Arrays = dict[str, np.ndarray]
 FOLDER = "camb"  # Rename it if the layout of any cached result changes.

@@ -3,8 +3,8 @@
 from typing import Any
 
 from nanocmb_theory.errors import InputError
-from nanocmb_theory.options import OUR_OPTIONS
-from nanocmb_theory.parameters import FUNCTIONS
+from nanocmb_theory.inputs.parameters import FUNCTIONS
+from nanocmb_theory.plugin.options import OUR_OPTIONS
 
 Info = dict[str, Any]
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from nanocmb_theory.compiler.jit import Array, Array32, inlined, kernel
+from nanocmb_theory.compiler.lanes import Lanes, Rows, as_rows, filled, rows_from
 from nanocmb_theory.numerics.bessel import BesselTable
-from nanocmb_theory.numerics.jit import Array, Array32, inlined, kernel
-from nanocmb_theory.numerics.lanes import Lanes, Rows, as_rows, filled, rows_from
 from nanocmb_theory.physics.line_of_sight.sampling import FineSources
 from nanocmb_theory.physics.line_of_sight.spreading import Lattice, make_lattice, spread, store
 

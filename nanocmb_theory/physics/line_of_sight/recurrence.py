@@ -8,9 +8,8 @@ import math
 
 import numpy as np
 
-from nanocmb_theory.numerics.bessel import cot_k, sin_k, stable_multipoles
-from nanocmb_theory.numerics.jit import Array, Array32, Integers, inlined, kernel
-from nanocmb_theory.numerics.lanes import (
+from nanocmb_theory.compiler.jit import Array, Array32, Integers, inlined, kernel
+from nanocmb_theory.compiler.lanes import (
     WIDTH,
     aligned_zeros,
     as_rows,
@@ -19,6 +18,7 @@ from nanocmb_theory.numerics.lanes import (
     lane_sum,
     rows_from,
 )
+from nanocmb_theory.numerics.bessel import cot_k, sin_k, stable_multipoles
 from nanocmb_theory.physics.line_of_sight.sampling import (
     PLAIN,
     SLOPE,

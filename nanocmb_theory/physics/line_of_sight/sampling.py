@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nanocmb_theory.numerics.jit import Array, Array32, Integers, inlined
-from nanocmb_theory.numerics.lanes import WIDTH32, as_rows, choose, rows_from
+from nanocmb_theory.compiler.jit import Array, Array32, Integers, inlined
+from nanocmb_theory.compiler.lanes import WIDTH32, as_rows, choose, rows_from
 from nanocmb_theory.numerics.splines import TAPS
 from nanocmb_theory.numerics.tables import smooth_drop
-from nanocmb_theory.physics.grids import FineWavenumbers, SourceWavenumbers
-from nanocmb_theory.physics.line_of_sight.thinning import NEAREST_FAINT_SOURCE, SHORT_WAVES
-from nanocmb_theory.physics.source_times import Times
+from nanocmb_theory.physics.grids.source_times import Times
+from nanocmb_theory.physics.grids.thinning import NEAREST_FAINT_SOURCE, SHORT_WAVES
+from nanocmb_theory.physics.grids.wavenumbers import FineWavenumbers, SourceWavenumbers
 
 VALUE, SLOPE, SPIN, PLAIN, CHANNELS = range(5)
 OUTPUTS = 3

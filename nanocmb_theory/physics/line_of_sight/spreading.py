@@ -12,8 +12,8 @@ import numpy as np
 from numpy.polynomial import polynomial
 from numpy.typing import NDArray
 
-from nanocmb_theory.numerics.jit import Array, Array32, inlined
-from nanocmb_theory.numerics.lanes import (
+from nanocmb_theory.compiler.jit import Array, Array32, inlined
+from nanocmb_theory.compiler.lanes import (
     WIDTH32,
     Lanes,
     Rows,

@@ -7,18 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nanocmb_theory.compiler.jit import Array, Array32, Integers
+from nanocmb_theory.compiler.lanes import WIDTH32, aligned_empty, aligned_zeros, padded
 from nanocmb_theory.numerics.bessel import bessel_table
-from nanocmb_theory.numerics.jit import Array, Array32, Integers
-from nanocmb_theory.numerics.lanes import WIDTH32, aligned_empty, aligned_zeros, padded
 from nanocmb_theory.numerics.lazy import cached_property
 from nanocmb_theory.numerics.tables import fade
 from nanocmb_theory.numerics.threads import run_all
-from nanocmb_theory.physics.grids import (
-    NEAR_EQUATOR,
-    FineWavenumbers,
-    Multipoles,
-)
-from nanocmb_theory.physics.line_of_sight import flat, recurrence, stepping
+from nanocmb_theory.physics.grids.wavenumbers import NEAR_EQUATOR, FineWavenumbers, Multipoles
+from nanocmb_theory.physics.line_of_sight import curved, flat, recurrence
 from nanocmb_theory.physics.line_of_sight.sampling import (
     FADE_START,
     OUTPUTS,
@@ -91,7 +87,7 @@ def _curved_projection(
         result[:, span[0] : span[1]] = 0
         recurrence.project(sources, ell, curvature, result, (span[0], min(span[1], short)))
         rest = max(span[0], short), span[1]
-        stepping.project(sources, ell, laplacian, curvature, precision.bessel_step, result, rest)
+        curved.project(sources, ell, laplacian, curvature, precision.bessel_step, result, rest)
         # Stepping is roughest at low ℓ, where Tφ still gathers from shorter waves.
         rest = rest[0], min(rest[1], sources.third_count, 2 * short)
         recurrence.project(sources, ell[ell <= ROUGHLY_STEPPED], curvature, result, rest)

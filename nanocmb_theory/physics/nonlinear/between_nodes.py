@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nanocmb_theory.numerics.jit import Array
+from nanocmb_theory.compiler.jit import Array
 from nanocmb_theory.numerics.tables import fade, interpolate
 from nanocmb_theory.physics.nonlinear.spectrum import LEAST_POWER
 

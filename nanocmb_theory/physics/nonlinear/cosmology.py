@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nanocmb_theory.compiler.jit import Array
 from nanocmb_theory.errors import DomainError
 from nanocmb_theory.numerics.bounds import all_positive
-from nanocmb_theory.numerics.jit import Array
 from nanocmb_theory.numerics.lazy import cached_property
 
 

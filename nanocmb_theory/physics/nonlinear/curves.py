@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nanocmb_theory.numerics.jit import Array, inlined, kernel
+from nanocmb_theory.compiler.jit import Array, inlined, kernel
 
 # From the middle of an interval of a smooth curve, this many reach rounding error.
 NEWTON_STEPS = 6

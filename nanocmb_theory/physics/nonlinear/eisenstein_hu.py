@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from nanocmb_theory.compiler.jit import Array, kernel
 from nanocmb_theory.numerics.elementary import simd_exp, simd_log
-from nanocmb_theory.numerics.jit import Array, kernel
 from nanocmb_theory.physics.nonlinear.cosmology import HaloCosmology
 
 # The fit for the baryons' suppression of power turns negative if they are nearly all the matter.

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nanocmb_theory.numerics.jit import Array
+from nanocmb_theory.compiler.jit import Array
 from nanocmb_theory.physics.nonlinear.cosmology import HaloCosmology
 from nanocmb_theory.physics.nonlinear.haloes import Population, ln_radius_of
 from nanocmb_theory.physics.nonlinear.profile import Haloes

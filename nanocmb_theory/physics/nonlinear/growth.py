@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nanocmb_theory.compiler.jit import Array, kernel
 from nanocmb_theory.errors import DomainError
 from nanocmb_theory.numerics.bounds import all_positive
-from nanocmb_theory.numerics.jit import Array, kernel
 from nanocmb_theory.physics.nonlinear.cosmology import HaloCosmology
 from nanocmb_theory.physics.nonlinear.curves import Curves
 

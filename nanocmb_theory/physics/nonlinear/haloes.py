@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from nanocmb_theory.compiler.jit import Array, inlined, kernel
 from nanocmb_theory.numerics.elementary import simd_exp
-from nanocmb_theory.numerics.jit import Array, inlined, kernel
 from nanocmb_theory.physics.nonlinear.cosmology import HaloCosmology
 from nanocmb_theory.physics.nonlinear.curves import Curves, crossing, look_up
 from nanocmb_theory.physics.nonlinear.profile import Haloes

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from nanocmb_theory.numerics.jit import Array
+from nanocmb_theory.compiler.jit import Array
 from nanocmb_theory.physics.nonlinear.cosmology import HaloCosmology
 from nanocmb_theory.physics.nonlinear.feedback import Feedback
 from nanocmb_theory.physics.nonlinear.spectrum import Template

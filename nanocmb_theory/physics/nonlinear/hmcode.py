@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nanocmb_theory.compiler.jit import Array, kernel
 from nanocmb_theory.numerics.elementary import simd_exp, simd_log
-from nanocmb_theory.numerics.jit import Array, kernel
 from nanocmb_theory.physics.nonlinear.cosmology import HaloCosmology
 from nanocmb_theory.physics.nonlinear.curves import Curves, look_up
 from nanocmb_theory.physics.nonlinear.eisenstein_hu import cold_power_ratio

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nanocmb_theory.compiler.jit import Array
 from nanocmb_theory.errors import DomainError, InputError
 from nanocmb_theory.numerics.bounds import all_positive, greatest, least
-from nanocmb_theory.numerics.jit import Array
 from nanocmb_theory.physics.nonlinear.cosmology import HaloCosmology
 from nanocmb_theory.physics.nonlinear.feedback import DEFAULT_FEEDBACK, Feedback, warn_if_unused
 from nanocmb_theory.physics.nonlinear.halofit import Halofit, prepare_takahashi

@@ -4,8 +4,8 @@ import functools
 
 import numpy as np
 
+from nanocmb_theory.compiler.jit import Array
 from nanocmb_theory.constants import BOLTZMANN, HYDROGEN_MASS
-from nanocmb_theory.numerics.jit import Array
 from nanocmb_theory.physics.nonlinear.cosmology import HaloCosmology
 
 MOLECULAR_WEIGHT = 1.22  # of neutral primordial gas

@@ -9,8 +9,8 @@ from scipy.interpolate import CubicSpline
 from scipy.ndimage import spline_filter
 from scipy.special import sici
 
-from nanocmb_theory.numerics.jit import Array, inlined, kernel
-from nanocmb_theory.numerics.lanes import WIDTH, as_rows, padded, window
+from nanocmb_theory.compiler.jit import Array, inlined, kernel
+from nanocmb_theory.compiler.lanes import WIDTH, as_rows, padded, window
 from nanocmb_theory.physics.nonlinear.spectrum import full_grid
 
 # A table's axes are ln x, where x = k r_virial, and ln c. Beyond them it is held constant.

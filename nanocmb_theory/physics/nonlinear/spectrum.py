@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nanocmb_theory.compiler.jit import Array, inlined, kernel
 from nanocmb_theory.errors import DomainError, InputError
 from nanocmb_theory.numerics.bounds import greatest, least
-from nanocmb_theory.numerics.jit import Array, inlined, kernel
 from nanocmb_theory.physics.nonlinear.cosmology import HaloCosmology
 from nanocmb_theory.physics.nonlinear.eisenstein_hu import no_wiggle_transfer
 from nanocmb_theory.physics.nonlinear.pressure import ln_pressure_suppression

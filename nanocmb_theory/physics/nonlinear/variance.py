@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from nanocmb_theory.numerics.jit import Array
+from nanocmb_theory.compiler.jit import Array
 from nanocmb_theory.physics.nonlinear.curves import Curves
 from nanocmb_theory.physics.nonlinear.spectrum import full_grid
 

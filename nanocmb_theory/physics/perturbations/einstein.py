@@ -5,9 +5,9 @@ trace equation, and a species that would only ring about its equilibrium is repl
 (Blas, Lesgourgues & Tram 2011, arXiv:1104.2933). Then no step has to follow a period of kτ.
 """
 
+from nanocmb_theory.compiler.jit import inlined
+from nanocmb_theory.compiler.lanes import Lanes, Rows
 from nanocmb_theory.components.records import Metric, Now, Response, Stress
-from nanocmb_theory.numerics.jit import inlined
-from nanocmb_theory.numerics.lanes import Lanes, Rows
 
 # What is recorded of the metric, in the order of `Metric`, and of the waves.
 METRIC_FIELDS = ("z", "shear", "Weyl", "k_eta")

@@ -5,22 +5,22 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
+from nanocmb_theory.compiler.equations import compiled, constants_of
+from nanocmb_theory.compiler.jit import Array
+from nanocmb_theory.compiler.lanes import WIDTH, aligned_empty, aligned_zeros
+from nanocmb_theory.components.hooks import blaming_hooks
 from nanocmb_theory.components.records import Groups
 from nanocmb_theory.errors import DomainError, InputError
+from nanocmb_theory.inputs.parameters import suggestion
 from nanocmb_theory.numerics.bounds import least
-from nanocmb_theory.numerics.jit import Array
-from nanocmb_theory.numerics.lanes import WIDTH, aligned_empty, aligned_zeros
 from nanocmb_theory.numerics.threads import run_all
-from nanocmb_theory.parameters import suggestion
-from nanocmb_theory.physics.compiling import compiled, constants_of
-from nanocmb_theory.physics.hooks import blaming_hooks
 from nanocmb_theory.physics.perturbations import table
-from nanocmb_theory.physics.perturbations.initial import radiation_era
+from nanocmb_theory.physics.perturbations.dry_run import dry_run
+from nanocmb_theory.physics.perturbations.initial_conditions import radiation_era
+from nanocmb_theory.physics.perturbations.integrator import Request, Universe, build_kernel
 from nanocmb_theory.physics.perturbations.plan import make_plan, start_times
-from nanocmb_theory.physics.perturbations.rehearsal import rehearse
-from nanocmb_theory.physics.perturbations.stepping import Request, Universe, build_kernel
 from nanocmb_theory.physics.perturbations.system import System
-from nanocmb_theory.physics.thermal import Thermal
+from nanocmb_theory.physics.thermal.history import Thermal
 from nanocmb_theory.precision import Precision
 
 Fields = dict[str, Array]
@@ -68,7 +68,7 @@ def evolve(
         system = System(thermal, precision, a, tensors=wave_stops is not None)
         values = table.stacked(columns + system.columns(a, conformal_hubble))
         plan = make_plan(system.parts, groups, start, a, wave_stops)
-        rehearse(system, plan, a)
+        dry_run(system, plan, a)
         constants = constants_of(system.equations)
     universe = Universe(values, clock, constants, system.role_weights, background.curvature, era)
     request = _request(system.fields, names, times)

@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nanocmb_theory.compiler.jit import Array, Integers
 from nanocmb_theory.components import Component
 from nanocmb_theory.components.component import AVERAGED, CARRIED
-from nanocmb_theory.components.records import Groups, Stage, Window
-from nanocmb_theory.numerics.jit import Array, Integers
-from nanocmb_theory.physics.hooks import checked_values, label
-from nanocmb_theory.physics.thermal import Thermal
+from nanocmb_theory.components.hooks import checked_values, label
+from nanocmb_theory.components.records import Groups, Truncation, Window
+from nanocmb_theory.physics.thermal.history import Thermal
 from nanocmb_theory.precision import Precision
 
 # The start is also well before last scattering and equality: at `start_phase` times these shares.
@@ -37,8 +37,8 @@ class Plan(NamedTuple):
     switch: Array  # where the full system ends
     wave_step: Array  # k Δτ in the full system
     windows: Array  # [window, field of `Window`, group]
-    stages: Array  # [stage, field of `Stage`, group]
-    owners: Integers  # [stage]: the component whose stage it is
+    truncations: Array  # [truncation, field of `Truncation`, group]
+    owners: Integers  # [truncation]: the component whose truncation it is
     averaged_from: Array  # [component, group]
     reduced_rows: Integers  # [component]
     watched: Integers  # the components whose `speed` or `frequency` may limit a step...
@@ -68,7 +68,7 @@ def reionization_window(thermal: Thermal, steps_per_width: float) -> Window:
     return Window(centre, widths * (centre - earlier), (centre - earlier) / steps_per_width)
 
 
-def _by_group(records: Sequence[Stage | Window], groups: int) -> Array:
+def _by_group(records: Sequence[Truncation | Window], groups: int) -> Array:
     table = np.empty((len(records) * len(records[0]), groups))
     for row, value in enumerate(itertools.chain(*records)):
         table[row] = value
@@ -147,11 +147,13 @@ def make_plan(
     """For scalars, or for gravitational waves if given `stops`. `a` is that of the table."""
     thermal, precision, count = parts[0].thermal, parts[0].precision, groups.lowest.size
     if stops is None:
-        stages = [part.stages(groups) for part in parts]
+        truncations = [part.truncations(groups) for part in parts]
         averaged_from = _averaging_times(parts, groups)
         switch = _reduction_times(parts, averaged_from, groups)
     else:
-        stages = [[Stage(0.0, part.tensor_rows(), precision.tensor_lmax)] for part in parts]
+        truncations = [
+            [Truncation(0.0, part.tensor_rows(), precision.tensor_lmax)] for part in parts
+        ]
         averaged_from, switch = np.full((len(parts), count), math.inf), stops
     return Plan(
         np.array(groups.highest),
@@ -159,8 +161,8 @@ def make_plan(
         switch,
         _wave_steps(groups, precision, thermal.tau_star if stops is None else 0.0),
         _windows(parts, groups, thermal),
-        _by_group([stage for own in stages for stage in own], count),
-        np.array([i for i, own in enumerate(stages) for _ in own]),
+        _by_group([truncation for own in truncations for truncation in own], count),
+        np.array([i for i, own in enumerate(truncations) for _ in own]),
         averaged_from,
         np.array([part.reduced_rows() for part in parts]),
         *_limits(parts, a),

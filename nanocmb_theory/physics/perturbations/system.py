@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nanocmb_theory.compiler.equations import COLUMN, Equations
+from nanocmb_theory.compiler.jit import Array, kernel
 from nanocmb_theory.components import Component, Stress
 from nanocmb_theory.components.component import ROLES
+from nanocmb_theory.components.hooks import checked_values, label, tabulated
 from nanocmb_theory.errors import InputError
 from nanocmb_theory.numerics.elementary import simd_log
-from nanocmb_theory.numerics.jit import Array, kernel
-from nanocmb_theory.physics.compiling import COLUMN, Equations
-from nanocmb_theory.physics.hooks import checked_values, label, tabulated
 from nanocmb_theory.physics.perturbations.einstein import METRIC_FIELDS, WAVE_FIELDS
 from nanocmb_theory.physics.perturbations.table import COMMON_COLUMNS
-from nanocmb_theory.physics.thermal import Thermal
+from nanocmb_theory.physics.thermal.history import Thermal
 from nanocmb_theory.precision import Precision
 
 SCALAR_HOOKS = (
@@ -28,7 +28,7 @@ LEAST_INERTIA = 1e-60
 
 
 class Member(NamedTuple):
-    """What the glue must know of a component, besides its equations."""
+    """What the generated code must know of a component, besides its equations."""
 
     partners: tuple[tuple[str, int], ...]
     velocity_row: int | None
@@ -38,7 +38,7 @@ class Member(NamedTuple):
 
 
 class Structure(NamedTuple):
-    """All that shapes the glue. No parameter's value may enter it."""
+    """All that shapes the generated code. No parameter's value may enter it."""
 
     tensors: bool
     members: tuple[Member, ...]
@@ -109,7 +109,7 @@ class System:
 
     @property
     def fields(self) -> tuple[str, ...]:
-        """What a stage records, in order. That of a role is a δρ, which for dust goes as δ."""
+        """What a substep records, in order. That of a role is a δρ, which for dust goes as δ."""
         if self.structure.tensors:
             return *WAVE_FIELDS, *(name for p in self.parts for name in p.tensor_output_names)
         return _scalar_fields(*[(type(part).__name__, *part.output_names) for part in self.parts])

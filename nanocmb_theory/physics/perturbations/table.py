@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import wrightomega
 
-from nanocmb_theory.catalogue import STANDARD
+from nanocmb_theory.compiler.jit import Array, inlined
+from nanocmb_theory.compiler.lanes import WIDTH, Rows, aligned_zeros, as_rows, padded
+from nanocmb_theory.inputs.catalogue import STANDARD
 from nanocmb_theory.numerics.elementary import simd_log
-from nanocmb_theory.numerics.jit import Array, inlined
-from nanocmb_theory.numerics.lanes import WIDTH, Rows, aligned_zeros, as_rows, padded
 from nanocmb_theory.numerics.tables import cubic_stencil
-from nanocmb_theory.physics.background import Background
-from nanocmb_theory.physics.thermal import Thermal
+from nanocmb_theory.physics.background.expansion import Background
+from nanocmb_theory.physics.thermal.history import Thermal
 from nanocmb_theory.precision import Precision
 
 # The first columns.

@@ -12,10 +12,10 @@ from cobaya.likelihood import Likelihood
 from cobaya.model import Model, get_model
 from threadpoolctl import threadpool_limits
 
-from nanocmb_theory.numerics.jit import Array, kernel
-from nanocmb_theory.numerics.lanes import WIDTH, aligned_zeros, as_rows
+from nanocmb_theory.compiler.jit import Array, kernel
+from nanocmb_theory.compiler.lanes import WIDTH, aligned_zeros, as_rows
+from nanocmb_theory.inputs.parameters import parse
 from nanocmb_theory.numerics.threads import run_all
-from nanocmb_theory.parameters import parse
 from nanocmb_theory.pipeline import Pipeline
 from nanocmb_theory.solution import Solution
 from nanocmb_theory.validation import class_results

@@ -1,0 +1,122 @@
+"""Warnings for inputs that the grids cannot follow.
+
+Each function of the user's is sampled more finely than the solver samples it, and compared with
+what the solver's nodes make of it.
+"""
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+
+from nanocmb_theory.compiler.jit import Array
+from nanocmb_theory.components.user_functions import tabulate
+from nanocmb_theory.errors import AccuracyWarning
+from nanocmb_theory.inputs.parameters import UserFunction
+from nanocmb_theory.numerics.bounds import least
+from nanocmb_theory.numerics.tables import interpolate
+from nanocmb_theory.physics.background.expansion import Background
+from nanocmb_theory.physics.grids import wavenumbers
+from nanocmb_theory.physics.grids.source_times import Times
+from nanocmb_theory.physics.line_of_sight.transfers import Transfers
+from nanocmb_theory.physics.spectra.angular import Spectra
+from nanocmb_theory.physics.thermal.history import Thermal
+from nanocmb_theory.physics.thermal.reionization import HISTORY_START
+
+# In units of the default spacing of modes. Spectra are off by 0.1% at about this.
+WIDEST_MODE_GAP = 1.15
+# Projection on the sky leaves about this much of a narrow feature in the primordial spectrum.
+SURVIVING_FEATURE = 0.25
+# The χ² against cosmic variance at which a missed feature is reported.
+LARGEST_MISSED_FEATURE = 0.1
+# Likewise, the fractions of the total density and of the optical depth.
+LARGEST_MISSED_DENSITY, LARGEST_MISSED_DEPTH = 2e-4, 5e-3
+# The error of a spectrum in its valleys and tails, as a fraction of its peak, as usually plotted.
+NOISE_FLOOR = 1e-4
+
+
+def _warn(problem: str, cure: str) -> None:
+    """The text holds none of the point's values, so that a chain shows it once."""
+    warnings.warn(f"{problem}, so the spectra are off. {cure}.", AccuracyWarning, stacklevel=3)
+
+
+def _warn_unresolved(name: str, setting: str) -> None:
+    _warn(f"{name} varies faster than the grids follow", f"Raise {setting} until this stops")
+
+
+def check_modes(k_map: wavenumbers.WavenumberMap, x_max: float) -> None:
+    """For a grid of modes that the user chose."""
+    if wavenumbers.widest_gap(k_map, x_max) > WIDEST_MODE_GAP:
+        _warn(
+            "source_modes and source_spacing leave too few modes to follow the oscillations",
+            "Raise source_modes, or leave both out",
+        )
+
+
+def check_power(
+    name: str, power: UserFunction, transfers: Transfers, distance: float, lmax: int
+) -> None:
+    """A primordial spectrum appears at ℓ = k `distance`, where only some multipoles are computed.
+
+    Where all are, it is enough that the wavenumbers follow it.
+    """
+    nodes, ell = transfers.ell, np.arange(2.5, lmax)
+    k = np.concatenate([nodes / distance, ell / distance, transfers.k])
+    values = tabulate(name, power, k, 0, np.inf)
+    at_nodes, between, at_k = np.split(values, [nodes.size, nodes.size + ell.size])
+    every = transfers.multipoles.splined(at_nodes[None])[0, 2:]
+    missed = np.abs(between - interpolate(np.arange(2.0, every.size + 2), every, ell))
+    low = ell < 1 + np.count_nonzero(nodes == np.arange(2, nodes.size + 2))
+    followed = interpolate(transfers.k * distance, at_k, ell[low])
+    missed[low] = np.fmin(missed[low], np.abs(between[low] - followed))
+    # Each ℓ sees every larger k too, so a gap in the spectrum is no gap in C_ℓ.
+    seen = np.maximum(between, ell * np.cumsum((between / ell**2)[::-1])[::-1])
+    error = SURVIVING_FEATURE * missed[seen > 0] / seen[seen > 0]
+    if ell[seen > 0] @ error**2 > LARGEST_MISSED_FEATURE:
+        _warn_unresolved(name, "lSampleBoost")
+
+
+def _missed(name: str, function: UserFunction, nodes: Array) -> tuple[Array, Array]:
+    """The points between ascending nodes, and the area by which a cubic misses the function."""
+    between = (nodes[1:] + nodes[:-1]) / 2
+    values = tabulate(name, function, np.append(nodes, between), -np.inf, np.inf)
+    error = values[nodes.size :] - interpolate(nodes, values[: nodes.size], between)
+    return between, np.abs(error) * np.diff(nodes)
+
+
+def check_equation_of_state(w_of_a: UserFunction, background: Background, nodes: int) -> None:
+    """The background's nodes are even in a^(1/4)."""
+    a, area = _missed("w_of_a", w_of_a, np.linspace(0.1, 1, round(0.9 * nodes)) ** 4)
+    share = np.abs(background.density_fraction("dark energy", 1 / a - 1))
+    if 3 * (area / a) @ share > LARGEST_MISSED_DENSITY:
+        _warn_unresolved("w_of_a", "accuracy")
+
+
+def check_reionization(thermal: Thermal, times: Times) -> None:
+    if (history := thermal.reionization.user_history) is None:
+        return
+    nodes = 1 / (times.tau * thermal.background.a_over_time(times.tau))[::-1] - 1
+    z, area = _missed("reionization_history", history, nodes[nodes < HISTORY_START])
+    per_z = thermal.recombination.opacity_today / thermal.background.expansion_rate(1 / (1 + z))
+    if area @ per_z > LARGEST_MISSED_DEPTH * thermal.reionization.depth:
+        _warn_unresolved("reionization_history", "accuracy")
+
+
+def physical(spectra: Spectra) -> Spectra:
+    """With positive auto spectra, and |TE| within √(TT EE).
+
+    Far below its peak, a spectrum can be smaller than its error. Turning the sign there can only
+    lessen that error. Anything larger than NOISE_FLOOR is reported.
+    """
+    mended = {}
+    for name in ("tt", "ee", "bb", "pp"):
+        values = getattr(spectra, name)
+        if least(values) < 0:
+            mended[name] = np.abs(values)
+            plotted = values * (spectra.ell + 0.5) ** (4 if name == "pp" else 2)
+            if plotted.min() < -NOISE_FLOOR * plotted.max():
+                _warn(f"{name.upper()} dips more sharply than the grids follow", "Raise accuracy")
+    if least(spectra.tt * spectra.ee - spectra.te * spectra.te) < 0:
+        bound = np.sqrt(np.abs(spectra.tt * spectra.ee))
+        mended["te"] = np.clip(spectra.te, -bound, bound)
+    return replace(spectra, **mended) if mended else spectra

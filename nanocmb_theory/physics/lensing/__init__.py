@@ -1,0 +1,1 @@
+"""The spectrum of the lensing potential, and the lensing of the CMB's spectra by it."""

@@ -1,0 +1,126 @@
+"""The imprint of gravitational waves (Zaldarriaga & Seljak 1997; Hu et al. 1998, astro-ph/9709066).
+
+With S_T = -h' exp(-κ) + gΨ and S_P = -gΨ, the three transfer functions integrate
+
+    T: S_T Φ / sin²      E: S_P (Φ'' + 4 cot Φ' + (2 cot² - β² - K) Φ)      B: S_P β (2Φ' + 4 cot Φ)
+
+over √((β² - K)(β² - 4K)), where sin and cot are those of a space with curvature K. Waves are
+evolved with k² = β² - K, as scalars are, since that is the square of their frequency.
+"""
+
+import functools
+
+import numpy as np
+
+from nanocmb_theory.compiler.jit import Array, Array32
+from nanocmb_theory.compiler.lanes import WIDTH, WIDTH32, aligned_zeros, padded
+from nanocmb_theory.numerics.bessel import radial_geometry
+from nanocmb_theory.numerics.tables import fade
+from nanocmb_theory.physics.grids import multipole_nodes, wavenumbers
+from nanocmb_theory.physics.grids.source_times import TYPICAL_TAU0_OVER_TAU_STAR, Times
+from nanocmb_theory.physics.line_of_sight.sampling import (
+    CHANNELS,
+    PLAIN,
+    SLOPE,
+    SPIN,
+    VALUE,
+    fine_sources,
+)
+from nanocmb_theory.physics.line_of_sight.transfers import Transfers, project
+from nanocmb_theory.physics.perturbations.evolve import evolve
+from nanocmb_theory.physics.spectra.angular import at_every_multipole, products, spin_factor
+from nanocmb_theory.physics.thermal.history import Thermal
+from nanocmb_theory.precision import Precision
+
+# Enough multipoles for a spline.
+LEAST_LMAX = 100
+
+
+@functools.lru_cache(maxsize=8)
+def _k_map(precision: Precision) -> wavenumbers.WavenumberMap:
+    """In y = kτ*. The sources ring as cos(kτ) until they fade, or until today."""
+
+    def density(y: Array) -> Array:
+        softening = precision.tensor_phase / (3 * TYPICAL_TAU0_OVER_TAU_STAR)
+        return precision.tensor_density * (1.5 + precision.tensor_phase / (y + softening))
+
+    return wavenumbers.WavenumberMap.of(density, wavenumbers.SMALLEST_K_TAU_STAR, 2e3)
+
+
+def _sources(
+    thermal: Thermal,
+    times: Times,
+    k: Array,
+    precision: Precision,
+    threads: int,
+) -> Array32:
+    """S_T and S_P as [k, channel, time], faded out once the wave has decayed."""
+    stops = thermal.tau_star + precision.tensor_phase / k[::WIDTH]
+    names = "strain_rate", "quadrupole"
+    fields = evolve(thermal, precision, k, times.tau, names, threads, wave_stops=stops)
+    phase = np.outer(k, times.tau - thermal.tau_star) / precision.tensor_phase
+    weight = times.weight * thermal.transparency_at(times.tau) * fade(phase, 0.5, 1.0)
+    scattered = thermal.opacity_at(times.tau) * fields["quadrupole"].T
+    sources = aligned_zeros((k.size, 2, padded(times.tau.size, WIDTH32)), np.float32)
+    sources[:, 0, : times.tau.size] = weight * (scattered - fields["strain_rate"].T)
+    sources[:, 1, : times.tau.size] = -weight * scattered
+    return sources
+
+
+def _radial_forms(sources: Array32, k: Array, chi: Array, curvature: float) -> Array32:
+    """The sources of E and T, and then those of B over β, in the channels of `sampling`."""
+    temperature, polarization = (sources[:, channel, : chi.size] for channel in range(2))
+    radius, cot = radial_geometry(curvature, chi)
+    forms = aligned_zeros((2, k.size, CHANNELS, sources.shape[2]), np.float32)
+    electric, magnetic = forms[..., : chi.size]
+    electric[:, VALUE] = 2 * polarization * (cot**2 - curvature - k[:, None] ** 2)
+    electric[:, SLOPE], electric[:, SPIN] = 2 * cot * polarization, polarization / radius**2
+    electric[:, PLAIN] = temperature / radius**2
+    magnetic[:, VALUE], magnetic[:, SLOPE] = 4 * cot * polarization, 2 * polarization
+    return forms
+
+
+def _primordial_grid(
+    fine: wavenumbers.FineWavenumbers, curvature: float
+) -> wavenumbers.FineWavenumbers:
+    """CAMB's convention: the spectrum is taken at k² = β² - 3K, with the weight that inflation
+    gives a flat one."""
+    beta2 = fine.beta**2
+    weight = fine.weight * (1 - 4 * curvature / beta2)
+    if curvature < 0:
+        weight *= np.tanh(np.pi / 2 * np.sqrt(-beta2 / curvature))
+    return wavenumbers.FineWavenumbers(np.sqrt(beta2 - 3 * curvature), fine.beta, weight)
+
+
+def tensor_transfers(
+    thermal: Thermal,
+    times: Times,
+    lmax: int,
+    boost: float,
+    precision: Precision,
+    threads: int,
+) -> Transfers:
+    multipoles = multipole_nodes.for_spectra(max(lmax, LEAST_LMAX), precision, 2 * boost)
+    top, curvature = int(multipoles.ell[-1]), thermal.background.curvature
+    x_max = max(top + precision.reach / 2, top * precision.tensor_reach)
+    fine = wavenumbers.fine_wavenumbers(times.chi[0], curvature, x_max, precision, boost)
+    coarse = wavenumbers.SourceWavenumbers.reaching(fine.k[-1], _k_map(precision), thermal)
+    sources = _sources(thermal, times, coarse.k, precision, threads)
+    geometry = multipoles, curvature, x_max
+    electric, magnetic = (
+        project(fine_sources(form, coarse, fine, times), *geometry, precision, threads)
+        for form in _radial_forms(sources, coarse.k, times.chi, curvature)
+    )
+    values = np.array([electric[2], electric[0], magnetic[0]])
+    values[2] *= fine.beta[:, None]
+    values /= (fine.k * np.sqrt(fine.k**2 - 3 * curvature))[:, None]
+    return Transfers(multipoles, _primordial_grid(fine, curvature), values)
+
+
+def tensor_spectra(transfers: Transfers, power: Array, microkelvin: float) -> dict[str, Array]:
+    """C_ℓ = (π/4) ∫ d ln k P_t Δ². The sign of E is turned to match that of the scalars."""
+    spin, scale = spin_factor(transfers.multipoles), microkelvin**2 / 16
+    tt, ee, te = scale * products(transfers, 0, 1, power)
+    bb = scale * products(transfers, 1, 2, power)[1]
+    sampled = {"tt": tt * spin**2, "ee": ee, "bb": bb, "te": -te * spin}
+    return at_every_multipole(transfers.multipoles, sampled)

@@ -1,0 +1,1 @@
+"""The thermal history: nucleosynthesis, recombination (RECFAST), reionisation and visibility."""
