@@ -9,7 +9,7 @@ from nanocmb_theory.components.component import COLD, DARK_ENERGY, RADIATION, WA
 from nanocmb_theory.components.hooks import blaming_hooks, label
 from nanocmb_theory.components.parameter import finite_number
 from nanocmb_theory.errors import InputError
-from nanocmb_theory.inputs.parameters import suggestion
+from nanocmb_theory.inputs.suggestions import suggestion
 from nanocmb_theory.physics.thermal import bbn, visibility
 from nanocmb_theory.pipeline import Pipeline
 from nanocmb_theory.species import Baryons, MassiveNeutrinos
@@ -67,11 +67,11 @@ def _omega_baryon(slow: Pipeline) -> float:
 FORMULAS: dict[str, Callable[[Pipeline], float]] = {
     "H0": lambda s: s.background.H0,
     "h": lambda s: s.background.H0 / 100,
-    "ombh2": lambda s: s.cosmology.ombh2,
+    "ombh2": lambda s: s.background.contents.cosmology.ombh2,
     "omch2": lambda s: s.cosmology.omch2,
     "omnuh2": lambda s: _omega_h2(s, MassiveNeutrinos),
     "omk": lambda s: s.cosmology.omk,
-    "TCMB": lambda s: s.cosmology.TCMB,
+    "TCMB": lambda s: s.background.contents.cosmology.TCMB,
     "N_eff": lambda s: round(s.background.effective_neutrinos(RADIATION, WARM), 8),
     "omegab": _omega_baryon,
     "omegac": lambda s: _fraction(s, COLD) - _omega_baryon(s),

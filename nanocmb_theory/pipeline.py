@@ -6,9 +6,10 @@ Each stage is computed when first asked for, and then kept.
 """
 
 import functools
+import itertools
 import math
 import weakref
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -16,7 +17,9 @@ import numpy as np
 from nanocmb_theory.compiler.jit import Array
 from nanocmb_theory.components.component import COLD, WARM
 from nanocmb_theory.components.hooks import blaming_hooks
-from nanocmb_theory.inputs.parameters import Cosmology, Settings
+from nanocmb_theory.inputs.found import FoundInputs
+from nanocmb_theory.inputs.parameters import DECLARED
+from nanocmb_theory.inputs.records import Cosmology, Primordial, Settings
 from nanocmb_theory.numerics.lazy import cached_property
 from nanocmb_theory.numerics.multipoles import Multipoles
 from nanocmb_theory.numerics.splines import Banded, cubic_matrix
@@ -36,6 +39,7 @@ from nanocmb_theory.physics.line_of_sight.transfers import (
     project,
 )
 from nanocmb_theory.physics.nonlinear.halo_cosmology import halo_cosmology
+from nanocmb_theory.physics.perturbations.dry_run import warn_of_scalar_only_physics
 from nanocmb_theory.physics.perturbations.evolve import LazyFields, evolve
 from nanocmb_theory.physics.spectra.isocurvature import ADIABATIC, BOTH, ISOCURVATURE
 from nanocmb_theory.physics.spectra.matter import Matter, MatterSum
@@ -51,19 +55,15 @@ NONLINEAR_REDSHIFT = 9.99
 USUAL_FIELDS, VELOCITY = (*sources.FIELDS, COLD, WARM), "v_newtonian_cdm"
 SAME_FOR_EVERY_MODE = ("background", "recombination", "thermal", "times", "source_wavenumbers")
 
-# The costly stages in order, in groups. Each depends on the inputs beside it and on those above.
-# The first depends on every input that is not listed.
-REUSABLE: tuple[tuple[tuple[str, ...], set[str]], ...] = (
-    (("background", "recombination"), set()),
-    (("thermal",), {"tau", "zrei", "deltazrei", "reionization_history"}),
-    (
-        ("times", "source_wavenumbers", "perturbations", "matter"),
-        {"lmax", "kmax", "source_modes", "source_spacing"},
-    ),
-    (("fine_sources", "transfers", "limber"), {"lSampleBoost"}),
-    (("tensor_transfers",), {"max_l_tensor"}),
-    ((), {"halofit_version", "lens_potential_accuracy", "threads"}),
-)
+# The stages in order, by the names that inputs declare, and the results of each that are reused.
+REUSABLE = {
+    "background": ("background", "recombination"),
+    "thermal": ("thermal",),
+    "perturbations": ("times", "source_wavenumbers", "perturbations", "matter"),
+    "line of sight": ("fine_sources", "transfers", "limber"),
+    "tensors": ("tensor_transfers",),
+    "spectra": (),
+}
 
 
 @dataclass(frozen=True)
@@ -83,18 +83,24 @@ class Pipeline:
     reduces: bool = True  # whether the reduced system is used, which only checks switch off
     velocities: bool = True  # whether fσ8 is expected. If not, it costs a second solve.
     initial_mode: str = ADIABATIC
+    # In a search for inputs that the solver finds: the guesses that the components are told.
+    assumed: Mapping[str, float] = field(default_factory=dict)
     _halo_inputs: dict[tuple[float, ...], HaloInputs] = field(default_factory=dict, repr=False)
 
     def changed(self, cosmology: Cosmology, settings: Settings) -> "Pipeline":
         """For other inputs. It starts with the stages of this one that they leave alone."""
         new, old = cosmology.inputs | vars(settings), self.cosmology.inputs | vars(self.settings)
         changes = {name for name in new.keys() | old.keys() if new.get(name) != old.get(name)}
-        if not changes:
+        same_spectrum = cosmology.primordial == self.cosmology.primordial
+        if not changes and same_spectrum:
             return self
         pipeline = Pipeline(cosmology, settings, self.cross_spectra, self.reduces, self.velocities)
-        for index, (stages, _) in enumerate(REUSABLE):
-            if changes <= set().union(*(inputs for _, inputs in REUSABLE[index + 1 :])):
-                self._share(vars(self).keys() & stages, pipeline)
+        stale = {DECLARED[name].stage if name in DECLARED else "background" for name in changes}
+        # A user's class may read any input at any stage, so nothing of its cosmology is kept.
+        if not same_spectrum or (cosmology.components and changes - vars(settings).keys()):
+            stale.add("background")
+        for stage in itertools.takewhile(lambda stage: stage not in stale, REUSABLE):
+            self._share(vars(self).keys() & REUSABLE[stage], pipeline)
         return pipeline
 
     def for_initial_mode(self, initial_mode: str) -> "Pipeline":
@@ -154,18 +160,17 @@ class Pipeline:
 
     @cached_property
     def background(self) -> Background:
+        trials = functools.partial(_trial_value, self.settings)
+        found = FoundInputs(self.cosmology, trials, dict(self.assumed))
         with blaming_hooks():
-            background = solve_background(
-                self.cosmology, self.precision, lambda trial: self._recombine(trial).z_star
+            return solve_background(
+                found, self.precision, lambda trial: self._recombine(trial).z_star
             )
-        if (w_of_a := self.cosmology.inputs.get("w_of_a")) is not None:
-            resolution.check_equation_of_state(w_of_a, background, self.precision.background_nodes)
-        return background
 
     def _recombine(self, background: Background) -> Recombination:
         with blaming_hooks():
-            effects = background.thermal_effects
-            return recombine(self.cosmology, background, self.settings.accuracy, effects)
+            cosmology, effects = background.contents.cosmology, background.thermal_effects
+            return recombine(cosmology, background, self.settings.accuracy, effects)
 
     @cached_property
     def recombination(self) -> Recombination:
@@ -174,7 +179,8 @@ class Pipeline:
     @cached_property
     def thermal(self) -> Thermal:
         accuracy = self.settings.accuracy
-        return thermal_history(self.cosmology, self.background, self.recombination, accuracy)
+        with blaming_hooks():
+            return thermal_history(self.cosmology, self.background, self.recombination, accuracy)
 
     @cached_property
     def mode_precision(self) -> Precision:
@@ -269,6 +275,8 @@ class Pipeline:
 
     @cached_property
     def tensor_transfers(self) -> Transfers:
+        _ = self.perturbations
+        warn_of_scalar_only_physics(self.background.components)
         lmax, boost = self.settings.max_l_tensor, self.settings.lSampleBoost
         return tensors.tensor_transfers(
             self.thermal, self.times, lmax, boost, self.precision, self.threads
@@ -332,6 +340,17 @@ class _Sum(Pipeline):
         first, second = (part.transfers for part in self.parts)
         with np.errstate(all="ignore"):  # What no spectrum reads may be unset.
             return replace(first, values=first.values + second.values)
+
+
+def _trial_value(
+    settings: Settings, cosmology: Cosmology, assumed: Mapping[str, float], name: str
+) -> float:
+    """What the solver finds for an input, if the components are told the `assumed` values."""
+    from nanocmb_theory.solution import Solution  # It is built on this module.
+
+    trial = Pipeline(cosmology, settings, cross_spectra=False, velocities=False, assumed=assumed)
+    value = Solution(trial, cosmology.primordial or Primordial()).derived(name)
+    return value / 100 if name == "thetastar" else value
 
 
 @functools.lru_cache(maxsize=8)

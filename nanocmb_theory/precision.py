@@ -1,4 +1,4 @@
-"""Every numerical choice of the perturbations and spectra, and how `accuracy` refines it.
+"""The grid sizes, steps and switches that `accuracy` refines, and by what power of it.
 
 τ* is the conformal time of last scattering, about 280 Mpc, and χ the distance to where the
 sources begin, about 14000 Mpc. Grids are laid out in those units, so that they move smoothly with
@@ -24,6 +24,8 @@ def _scaled(value: float, power: float, survey: float | None = None) -> Any:
 
 @dataclass(frozen=True)
 class Precision:
+    accuracy: float = _scaled(1.0, 1)  # for components that scale numerical choices of their own
+
     # The background
     background_nodes: int = _scaled(1024, 1)
     equation_of_state_nodes: int = _scaled(8192, 1)  # of a w(a) that is a function
@@ -53,6 +55,8 @@ class Precision:
     reduced_lmax: int = _scaled(6, 1)  # massive neutrinos in the reduced system
     slow_mass: float = _scaled(10.0, 1)  # a m / T_ν from which the full one has as few
     momenta: int = _scaled(3, 0.7)  # for each massive neutrino
+    relic_momenta: int = _scaled(5, 0.7)  # for any other massive relic, which may be all the matter
+    relic_lmax: int = _scaled(8, 1)  # likewise, in place of `reduced_lmax`
     spare_multipoles: float = _scaled(7.0, 1)  # multipoles kept beyond ℓ = kτ
 
     # Switches
@@ -60,7 +64,6 @@ class Precision:
     split_mass: float = _scaled(0.08, -1)  # a m / T_ν at which neutrinos feel their mass...
     split_phase: float = _scaled(7.0, 1)  # ...times 1 + kτ / this
     streamed_phase: float = _scaled(50.0, 1)  # kτ from which massless neutrinos need few multipoles
-    ppf_fastest_decay: float = _scaled(12.0, 1)  # of Γ, in units of ℋ
     reduction_phase: float = _scaled(40.0, 1)  # the least kτ for the reduced system
     decoupled_after: float = _scaled(1.2, 0.5)  # τ / τ* at which photons have left the baryons...
     free_phase: float = _scaled(12.0, 1)  # ...and the k Δτ for which they are then still followed
@@ -104,6 +107,10 @@ class Precision:
     lensing_phase: float = _scaled(50.0, 0.5)  # ...plus this over ℓ
     limber_nodes: int = _scaled(64, 1)
     nonlinear_redshifts: int = _scaled(8, 1, survey=10)
+
+    @property
+    def longest_streaming_lmax(self) -> int:
+        return max(self.streaming_lmax, self.tensor_lmax, self.reduced_lmax, self.relic_lmax)
 
     @cached_property
     def _hash(self) -> int:

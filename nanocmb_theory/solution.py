@@ -14,7 +14,8 @@ from nanocmb_theory.compiler.jit import Array
 from nanocmb_theory.copies import detached
 from nanocmb_theory.derived import derive
 from nanocmb_theory.errors import InputError
-from nanocmb_theory.inputs.parameters import SETTING_LIMITS, Primordial, checked, parse
+from nanocmb_theory.inputs.parameters import SETTING_LIMITS, checked, parse
+from nanocmb_theory.inputs.records import Primordial
 from nanocmb_theory.numerics.bounds import all_finite
 from nanocmb_theory.numerics.lazy import cached_property
 from nanocmb_theory.physics import nonlinear
@@ -241,7 +242,7 @@ class Solution:
 
     @property
     def _microkelvin(self) -> float:
-        return 1e6 * self._pipeline.cosmology.TCMB
+        return 1e6 * self._pipeline.background.contents.cosmology.TCMB
 
     @cached_property
     def _scalars(self) -> Spectra:

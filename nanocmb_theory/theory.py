@@ -10,7 +10,7 @@ from cobaya.typing import empty_dict
 
 from nanocmb_theory import derived
 from nanocmb_theory.errors import InputError
-from nanocmb_theory.inputs.parameters import Cosmology, Primordial
+from nanocmb_theory.inputs.records import Cosmology, Primordial
 from nanocmb_theory.plugin import blas, camb_data, cobaya_hooks, products
 from nanocmb_theory.plugin.external_power import external_spectra
 from nanocmb_theory.plugin.faults import Guard, at_start_up

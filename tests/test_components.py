@@ -14,7 +14,7 @@ import pytest
 from support import ROOT, run, worst
 
 from nanocmb_theory import DomainError, InputError, components, solve
-from nanocmb_theory.compiler import equations
+from nanocmb_theory.compiler import program
 from nanocmb_theory.components import Component, Fluid
 from nanocmb_theory.errors import AccuracyWarning
 from nanocmb_theory.physics.nonlinear import halo_cosmology
@@ -43,8 +43,8 @@ def assert_same_universe(first, second, limit):
 
 def test_the_public_names():
     assert components.__all__ == [
-        "DENSITY_UNIT", "Component", "Dust", "Fluid", "FreeStreaming", "Parameter", "Scattering",
-        "Stress",
+        "DENSITY_UNIT", "Component", "DarkEnergy", "Dust", "Fluid", "FreeStreaming", "Gravity",
+        "MassiveRelic", "ModifiedGravity", "Parameter", "Scattering", "Stress",
     ]  # fmt: skip
 
 
@@ -147,11 +147,11 @@ def test_the_halo_model_warns_once_of_what_it_was_not_calibrated_for():
 
 def test_no_value_compiles_anything():
     _ = solve(components=ZOO).lensed, solve().lensed
-    kernels = dict(equations._kernels)
+    kernels = dict(program._kernels)
     for values in ({"mnu": 0}, {"w": -0.9, "nnu": 0}, {"neutrino_hierarchy": "normal", "mnu": 0.2}):
         _ = solve(**values).lensed
         _ = solve(components=ZOO, omega_fluid=0.001, stickiness=0.1, **values).lensed
-    assert equations._kernels == kernels
+    assert program._kernels == kernels
     assert all(len(kernel.signatures) <= 1 for kernel in kernels.values())
 
 

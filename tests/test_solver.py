@@ -10,7 +10,7 @@ from support import ROOT, run, worst
 
 import nanocmb_theory
 from nanocmb_theory import DomainError, InputError, solve
-from nanocmb_theory.compiler import equations
+from nanocmb_theory.compiler import program
 
 
 def test_the_public_names():
@@ -127,7 +127,7 @@ def test_alternative_inputs_give_the_same_universe():
 def test_functions_reproduce_the_built_in_models_without_compiling():
     ppf = {"dark_energy_model": "ppf", "r": 0.1, "nt": 0.0}
     built_in = solve(w=-0.8, wa=-0.6, zrei=8.0, **ppf).lensed
-    kernels = dict(equations._kernels)
+    kernels = dict(program._kernels)
     custom = solve(
         dark_energy_model="ppf",
         w_of_a=lambda a: -0.8 - 0.6 * (1 - a),
@@ -136,7 +136,7 @@ def test_functions_reproduce_the_built_in_models_without_compiling():
         primordial_power=lambda k: 2.1e-9 * (k / 0.05) ** (0.9649 - 1),
         tensor_power=lambda k: 2.1e-10,
     ).lensed
-    assert equations._kernels == kernels
+    assert program._kernels == kernels
     assert all(len(kernel.signatures) <= 1 for kernel in kernels.values())
     for field in ("tt", "ee", "bb", "pp"):
         assert worst(getattr(custom, field)[2:], getattr(built_in, field)[2:]) < 1e-3

@@ -1,223 +1,134 @@
-"""Turn components' equations into compiled code.
+"""Read a component's equations, to learn which numbers they need.
 
-In an equation `self` is a record of just the numbers that the equation reads. The glue between
-components is written out as Python source, so that the compiler sees plain calls and inlines them.
+In a compiled hook `self` is a record of just the attributes that the hook reads. They are found in
+its bytecode, so no source file is needed.
 """
 
-import collections
-import dis
 import functools
-import linecache
-import logging
 import numbers
-import re
 from collections.abc import Callable, Hashable, Sequence
-from types import CodeType, FunctionType
+from types import FunctionType
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import NumbaError
 
-from nanocmb_theory.compiler.fingerprint import fingerprint, frozen
-from nanocmb_theory.compiler.jit import Array, inlined
-from nanocmb_theory.compiler.references import PACKAGE, digest_of, follow, home, read_code
+from nanocmb_theory.compiler.fingerprint import fingerprint
+from nanocmb_theory.compiler.jit import Array
+from nanocmb_theory.compiler.reach import reachable
+from nanocmb_theory.compiler.references import CHAINED, GLOBAL, PACKAGE, digest_of, home, read_code
 from nanocmb_theory.components import Component
+from nanocmb_theory.components.component import takes_wavenumber
 from nanocmb_theory.components.hooks import label
 from nanocmb_theory.errors import InputError
-from nanocmb_theory.inputs.parameters import suggestion
+from nanocmb_theory.inputs.suggestions import suggestion
 
-# What `self.name` can be: a function of time, a number, an array, or the solver's to fill in.
-COLUMN, NUMBER, ARRAY, SUPPLIED = "column", "number", "array", "supplied"
+# What `self.name` can be: a number, an array, a function of a and k, a function of a alone, or the
+# solver's to fill in. The first three are the `Constants`, in that order.
+NUMBER, ARRAY, BY_WAVENUMBER, COLUMN, SUPPLIED = "number", "array", "by k", "column", "supplied"
+CONSTANTS = NUMBER, ARRAY, BY_WAVENUMBER
+# The usual names of what a hook is handed besides `self`.
+NOT_SELF = frozenset({CHAINED, GLOBAL, "now", "metric", "seed", "others", "stress", "gained"})
 
-log = logging.getLogger(__name__)
-_kernels: dict[Hashable, Callable[..., Any]] = {}
-
-
-@functools.lru_cache(maxsize=1024)
-def _attributes_of_self(code: CodeType) -> frozenset[str]:
-    found, last = set(), None
-    for instruction in dis.get_instructions(code):
-        if instruction.opname in ("LOAD_ATTR", "LOAD_METHOD") and last == "self":
-            found.add(instruction.argval)
-        loaded = instruction.argval if "LOAD_FAST" in instruction.opname else None
-        last = loaded[-1] if isinstance(loaded, tuple) else loaded
-    return frozenset(found)
+Constants = tuple[float | Array, ...]
 
 
-def _names_read(function: FunctionType, seen: frozenset[FunctionType] = frozenset()) -> set[str]:
-    """The attributes of `self` in a function, and in those that it hands `self` to."""
-    names = set(_attributes_of_self(function.__code__))
-    for _, value in follow(read_code(function.__code__).globals, function.__globals__):
-        helper = getattr(value, "py_func", value)
-        if isinstance(helper, FunctionType) and helper not in seen | {function}:
-            names |= _names_read(helper, seen | {function})
-    return names
+def _names_read(hook: FunctionType) -> tuple[frozenset[str], frozenset[str]]:
+    """The attributes that a hook and its helpers read from `self`, and those that they read from
+    anything that may be `self` under another name."""
+    first = hook.__code__.co_varnames[0] if hook.__code__.co_argcount else "self"
+    read = {pair for f in reachable([hook]) for pair in read_code(f.__code__).attributes}
+    certain = {name for holder, name in read if holder == "self"}
+    certain |= {name for holder, name in read_code(hook.__code__).attributes if holder == first}
+    return frozenset(certain), frozenset(name for holder, name in read if holder not in NOT_SELF)
 
 
 _names_read_by_ours = functools.cache(_names_read)
-
-Constants = tuple[float | Array, ...]
 
 
 class Reading(NamedTuple):
     hooks: dict[str, FunctionType]
     fields: dict[str, str]  # what each `self.name` is
     named: dict[str, list[str]]  # the same, the other way round
+    readers: dict[str, set[str]]  # the hooks that read each
     key: str | None  # all that the compiled code depends on; None if that cannot be told
 
 
-_of_shipped: dict[tuple[type, tuple[str, ...]], Reading] = {}
+_of_shipped: dict[Hashable, Reading] = {}
 
 
 class Equations:
     """Some of a component's compiled hooks, and the fields of the `self` that they see."""
 
-    def __init__(self, component: Component, hooks: tuple[str, ...], columns: bool = True) -> None:
+    def __init__(self, component: Component, hooks: tuple[str, ...], in_time: bool = True) -> None:
+        """Only equations `in_time` can read methods of a."""
         self.component, kind = component, type(component)
-        if not (known := _of_shipped.get((kind, hooks))):
-            known = self._read(hooks, columns)
+        if not (known := _of_shipped.get(key := (kind, hooks, component.is_exchanging))):
+            known = self._read(hooks, in_time)
             if kind.is_shipped:
-                _of_shipped[kind, hooks] = known
-        self.hooks, self.fields, self._named, self.key = known
+                _of_shipped[key] = known
+        self.hooks, self.fields, self._named, self.readers, self.key = known
 
-    def _read(self, names: tuple[str, ...], columns: bool) -> Reading:
+    def _read(self, names: tuple[str, ...], in_time: bool) -> Reading:
         kind = type(self.component)
         hooks = {hook: getattr(kind, hook) for hook in names if kind.defines(hook)}
-        supplied = ["rows", "others", *kind.partners, *(f"{name}_rows" for name in kind.partners)]
-        fields: dict[str, str] = {}
+        fields, readers = dict[str, str](), dict[str, set[str]]()
         for hook, function in hooks.items():
             if not isinstance(function, FunctionType):
                 raise InputError(f"{label(self.component, hook)} must be a plain method.")
             read = _names_read_by_ours if home(function) == PACKAGE else _names_read
-            for name in sorted(read(function) - fields.keys()):
-                fields[name] = SUPPLIED if name in supplied else self._kind(hook, name, columns)
-        named = {sort: [n for n in fields if fields[n] == sort] for sort in (COLUMN, NUMBER, ARRAY)}
+            certain, possible = read(function)
+            for name in sorted(possible):
+                try:
+                    fields[name] = fields.get(name) or self._sort(hook, name, in_time)
+                    readers.setdefault(name, set()).add(hook)
+                except InputError:
+                    if name in certain:
+                        raise
+        named = {sort: [n for n in fields if fields[n] == sort] for sort in (*CONSTANTS, COLUMN)}
         code = fingerprint(*hooks.values())
-        return Reading(hooks, fields, named, code and digest_of(repr((code, [*hooks], fields))))
+        key = code and digest_of(repr((code, [*hooks], fields)))
+        return Reading(hooks, fields, named, readers, key)
 
-    def _kind(self, hook: str, name: str, columns: bool) -> str:
-        where = f"{label(self.component, hook)} reads self.{name}"
+    def _sort(self, hook: str, name: str, in_time: bool) -> str:
+        component, where = self.component, f"{label(self.component, hook)} reads self.{name}"
+        if name == "rows" or name.removesuffix("_rows") in component.partners:
+            return SUPPLIED
+        if name in ("others", "drag_velocity") and not hasattr(component, name):
+            return SUPPLIED
         if name.startswith("_"):
             raise InputError(f"{where}, but the equations cannot read private attributes.")
         try:
-            value = getattr(self.component, name)
+            value = getattr(component, name)
         except AttributeError:
-            hint = suggestion(name, dir(self.component))
+            hint = suggestion(name, dir(component))
             raise InputError(f"{where}, which does not exist.{hint}") from None
         if isinstance(value, float | numbers.Real):
             return NUMBER
         if isinstance(value, np.ndarray) and value.ndim == 1:
             return ARRAY
-        code = getattr(getattr(value, "__func__", None), "__code__", None)
-        if columns and callable(value) and (not code or _takes_one_argument(value.__func__)):
+        if in_time and takes_wavenumber(value):
+            return BY_WAVENUMBER
+        if in_time and callable(value) and _takes_one_argument(value):
             return COLUMN
-        allowed = "numbers, 1-D arrays and methods of a" if columns else "numbers and 1-D arrays"
+        allowed = "numbers, 1-D arrays and methods of a" if in_time else "numbers and 1-D arrays"
         raise InputError(f"{where}, but can use only {allowed}. Make a helper a plain function.")
 
-    def named(self, kind: str) -> list[str]:
-        return self._named[kind]
-
-    def constants(self) -> Constants:
-        return constants_of([self])
+    def named(self, sort: str) -> list[str]:
+        return self._named[sort]
 
 
-def _takes_one_argument(method: FunctionType) -> bool:
+def _takes_one_argument(value: Any) -> bool:
+    method = getattr(value, "__func__", None)
+    if not isinstance(method, FunctionType):
+        return True
     return method.__code__.co_argcount - len(method.__defaults__ or ()) <= 2
 
 
-def constants_of(parts: Sequence[Equations]) -> Constants:
-    """Every number, and then every array. In a tuple, no loop has to read them more than once."""
+def constants_of(
+    parts: Sequence[Equations], by_wavenumber: Callable[[Component, str], Array] = getattr
+) -> Constants:
+    """In a tuple, no loop has to read them more than once. `by_wavenumber` tabulates a method."""
     values = [float(getattr(p.component, name)) for p in parts for name in p.named(NUMBER)]
     arrays = [getattr(p.component, name) for p in parts for name in p.named(ARRAY)]
-    return *values, *(np.array(array, float) for array in arrays)
-
-
-class Program:
-    """Generated source that calls the hooks of some components. `constants` is `constants_of`."""
-
-    def __init__(self, parts: Sequence[Equations]) -> None:
-        self.parts, self.scope = parts, dict[str, Any]()
-        for i, part in enumerate(parts):
-            self.scope[f"Own{i}"] = _record_type(tuple(part.fields))
-            self.scope |= {f"{hook}{i}": frozen(code) for hook, code in part.hooks.items()}
-
-    def hook(self, index: int, name: str) -> str:
-        """The name of a hook in the source, or nothing if the component lacks it."""
-        return f"{name}{index}" if name in self.parts[index].hooks else ""
-
-    def record(self, index: int, other_field: Callable[[str], str]) -> str:
-        """Source for a component's `self`. `other_field` gives each column or supplied name."""
-        constants = [
-            (i, name)
-            for kind in (NUMBER, ARRAY)
-            for i, part in enumerate(self.parts)
-            for name in part.named(kind)
-        ]
-        fields = [
-            f"constants[{constants.index((index, name))}]"
-            if (index, name) in constants
-            else other_field(name)
-            for name in self.parts[index].fields
-        ]
-        return f"Own{index}({', '.join(fields or ['0'])})"
-
-    def define(self, source: str, known: dict[str, Any], role: Any = inlined) -> Callable[..., Any]:
-        """The one function that `source` defines."""
-        filename = f"<components {digest_of(source)}>"
-        linecache.cache[filename] = (len(source), None, source.splitlines(True), filename)
-        scope, defined = {"__name__": "components"} | known | self.scope, dict[str, Any]()
-        exec(compile(source, filename, "exec"), scope, defined)
-        (function,) = defined.values()
-        return role(function)
-
-    def blame(self, error: Exception) -> InputError | None:
-        """One line for a compiler's error, which names the innermost hook of a user's in it."""
-        text = re.sub(r"\x1b\[[\d;]*m", "", str(error))
-        calls = re.findall(r"\b([a-z_]+)(\d+)\(", text)
-        suspects = [
-            (part, hook, function.__code__)
-            for part in self.parts
-            for hook, function in part.hooks.items()
-            if not part.component.is_shipped
-        ]
-        named = [s for s in suspects if re.search(rf"\b{re.escape(s[2].co_qualname)}_", text)]
-        named += [s for s in suspects if (s[1], str(self.parts.index(s[0]))) in calls]
-        if not suspects:
-            return None
-        part, hook, _ = (named or suspects)[0]
-        where = label(part.component, hook) if named else type(part.component).__name__
-        return InputError(f"{where} cannot be compiled: {_reason(text)}")
-
-
-def _reason(text: str) -> str:
-    """The innermost of the compiler's nested complaints, and the source line that it is about."""
-    complaints = re.findall(r"Failed in nopython mode pipeline.*\n\s*(.+)(?:\n\s*>>> (.+))?", text)
-    reason = " ".join(complaints[-1]) if complaints else text.strip().splitlines()[0]
-    reason = re.sub(r"Function\(<(?:built-in function|function|ufunc) '?(\w+).*?>\)", r"\1", reason)
-    line = re.search(r'File "[^<"][^"]*", line (\d+):\n.*\n(?:.*<source elided>\n)?\s*(.+)', text)
-    return reason.strip()[:200] + (f" (line {line[1]}: {line[2].strip()})" if line else "")
-
-
-@functools.cache
-def _record_type(fields: tuple[str, ...]) -> Any:
-    return collections.namedtuple(f"Own_{digest_of(repr(fields))[:12]}", fields or ("unused",))  # type: ignore[misc]
-
-
-def compiled(
-    structure: Hashable, parts: Sequence[Equations], build: Callable[[Program], Callable[..., Any]]
-) -> Callable[..., Any]:
-    """The kernel that `build` makes. It is built once for each `structure` and set of equations."""
-    keys = tuple(part.key for part in parts)
-    if None in keys or (structure, keys) not in _kernels:
-        _kernels[structure, keys] = build(Program(parts))
-    kernel = _kernels[structure, keys]
-
-    def call(*arguments: Any) -> Any:
-        try:
-            return kernel(*arguments)
-        except NumbaError as error:
-            log.debug("The compiler's own account", exc_info=True)
-            _kernels.pop((structure, keys), None)
-            raise Program(parts).blame(error) or error from None
-
-    return call
+    tables = [by_wavenumber(p.component, name) for p in parts for name in p.named(BY_WAVENUMBER)]
+    return *values, *(np.array(array, float) for array in arrays), *tables

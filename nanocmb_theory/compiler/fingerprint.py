@@ -18,7 +18,8 @@ import numpy as np
 from numba.extending import is_jitted
 
 from nanocmb_theory.compiler import lanes
-from nanocmb_theory.compiler.inlining import inlined, role_of
+from nanocmb_theory.compiler.comprehensions import sum_of, with_lists_for_generators
+from nanocmb_theory.compiler.inlining import allocating, inlined, role_of
 from nanocmb_theory.compiler.references import (
     LIBRARIES,
     MISSING,
@@ -178,10 +179,12 @@ def _frozen_function(
         return _copies[key]
     cells = {name: CellType() for name in function.__code__.co_freevars}
     scope = {"__name__": __name__, "__builtins__": builtins}
-    copy = FunctionType(function.__code__, scope, function.__name__, None, tuple(cells.values()))
+    code, body = read_code(function.__code__), function.__code__
+    if code.makes_lists and not numba.config.DISABLE_JIT:
+        scope["sum"], body = sum_of, with_lists_for_generators(body)
+    copy = FunctionType(body, scope, function.__name__, None, tuple(cells.values()))
     copy.__qualname__ = f"{function.__qualname__}_{key or uuid.uuid4().hex}"
     callers = callers | {function: copy}
-    code = read_code(function.__code__)
     scope.update(_frozen_scope(code.globals, function.__globals__, callers))
     for name, value in _frozen_scope(code.cells, cell_values(function), callers).items():
         cells[name].cell_contents = value
@@ -190,7 +193,7 @@ def _frozen_function(
     copy.__kwdefaults__ = {name: _freeze(value, callers) for name, value in keywords.items()}
     if key:
         _copies[key], _of_copies[copy] = copy, key
-    return inlined(copy)
+    return allocating(copy) if code.makes_lists else inlined(copy)
 
 
 def _frozen_scope(

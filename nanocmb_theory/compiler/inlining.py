@@ -20,6 +20,7 @@ _SHARED: dict[str, Any] = {
 OPTIONS: dict[str, Any] = {
     "kernel": {"nogil": True, **_SHARED},
     "inlined": {"forceinline": True, **NO_REFERENCE_COUNTS, **_SHARED},
+    "allocating": {"forceinline": True, **_SHARED},
     "subroutine": _SHARED,
 }
 
@@ -31,6 +32,11 @@ def inlined(function: Function) -> Function:
     neither make an array nor return one.
     """
     return _register(function, "inlined")
+
+
+def allocating(function: Function) -> Function:
+    """Like `inlined`, for a function that makes a list. That is slower."""
+    return _register(function, "allocating")
 
 
 def subroutine(function: Function) -> Function:

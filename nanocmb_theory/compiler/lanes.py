@@ -149,6 +149,17 @@ class _LanesModel(models.PrimitiveModel):
         element = manager.lookup(kind.scalar).get_value_type()
         super().__init__(manager, kind, ir.VectorType(element, kind.width))
 
+    # In a list, lanes are packed: its memory need not start on a register boundary.
+
+    def get_data_type(self) -> Any:
+        return ir.LiteralStructType([self.be_type], packed=True)
+
+    def as_data(self, builder: Any, value: Any) -> Any:
+        return builder.insert_value(ir.Constant(self.get_data_type(), ir.Undefined), value, 0)
+
+    def from_data(self, builder: Any, value: Any) -> Any:
+        return builder.extract_value(value, 0)
+
 
 @register_model(_RowsType)
 class _RowsModel(models.StructModel):

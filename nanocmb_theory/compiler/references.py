@@ -13,6 +13,8 @@ PACKAGE = __name__.partition(".")[0]
 LIBRARIES = frozenset({"builtins", "cmath", "math", "numba", "numpy", "operator", "_operator"})
 MISSING: Any = type("Missing", (), {})()
 
+CHAINED, GLOBAL = ".", "<global>"
+
 Chain = tuple[str, ...]  # ("constants", "c") for `constants.c`
 
 
@@ -20,6 +22,12 @@ class Bytecode(NamedTuple):
     digest: str  # of instructions and constants; not of line numbers or the docstring
     globals: tuple[Chain, ...]
     cells: tuple[Chain, ...]
+    # Each attribute that is read, after the variable that holds it: CHAINED if that is itself an
+    # attribute, GLOBAL, or an empty string for any other expression.
+    attributes: frozenset[tuple[str, str]]
+    variables: frozenset[str]
+    strings: frozenset[str]
+    makes_lists: bool
 
 
 def digest_of(text: str) -> str:
@@ -33,10 +41,16 @@ def read_code(code: CodeType) -> Bytecode:
     words: list[Any] = [arguments, code.co_varnames, code.co_exceptiontable]
     outside: dict[str, list[list[str]]] = {"LOAD_GLOBAL": [], "LOAD_DEREF": []}
     chain: list[str] = []
+    attributes, holder, makes_lists = set[tuple[str, str]](), "", False
+    variables, strings = set(code.co_varnames), {c for c in code.co_consts if isinstance(c, str)}
     for instruction in dis.get_instructions(code):
         operation, operand = instruction.opname, instruction.argval
         if operation == "EXTENDED_ARG":
             continue
+        makes_lists |= operation in ("BUILD_LIST", "YIELD_VALUE")
+        if operation in ("LOAD_ATTR", "LOAD_METHOD", "LOAD_SUPER_ATTR"):
+            attributes.add((holder, operand))
+        holder = _holder(operation, operand)
         if operation in ("LOAD_ATTR", "LOAD_METHOD"):
             chain.append(operand)
         else:
@@ -46,16 +60,29 @@ def read_code(code: CodeType) -> Bytecode:
             # Some instructions do not look their constant up.
             operand = code.co_consts[instruction.arg or 0]
         if isinstance(operand, CodeType):
-            operand, inner_globals, inner_cells = read_code(operand)
-            outside["LOAD_GLOBAL"] += map(list, inner_globals)
-            outside["LOAD_DEREF"] += map(list, inner_cells)
+            inner = read_code(operand)
+            outside["LOAD_GLOBAL"] += map(list, inner.globals)
+            outside["LOAD_DEREF"] += map(list, inner.cells)
+            attributes |= inner.attributes
+            variables, strings = variables | inner.variables, strings | inner.strings
+            operand, makes_lists = inner.digest, makes_lists or inner.makes_lists
         elif isinstance(operand, frozenset):
             operand = sorted(map(repr, operand))
         # An index into the constants would shift with the docstring.
         words += operation, operand, None if instruction.opcode in dis.hasconst else instruction.arg
     cells = [chain for chain in outside["LOAD_DEREF"] if chain[0] in code.co_freevars]
-    chains = (tuple(sorted(set(map(tuple, found)))) for found in (outside["LOAD_GLOBAL"], cells))
-    return Bytecode(digest_of(repr(words)), *chains)
+    read, closed = (
+        tuple(sorted(set(map(tuple, found)))) for found in (outside["LOAD_GLOBAL"], cells)
+    )
+    names = frozenset(attributes), frozenset(variables), frozenset(strings)
+    return Bytecode(digest_of(repr(words)), read, closed, *names, makes_lists)
+
+
+def _holder(operation: str, operand: Any) -> str:
+    """What an instruction leaves for an attribute to be read from."""
+    if "LOAD_FAST" in operation or operation == "LOAD_DEREF":
+        return str(operand[-1] if isinstance(operand, tuple) else operand)  # Some load two.
+    return {"LOAD_ATTR": CHAINED, "LOAD_GLOBAL": GLOBAL}.get(operation, "")
 
 
 def home(thing: Any) -> str:

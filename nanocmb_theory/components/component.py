@@ -1,6 +1,8 @@
 """The class that a species is. Every hook has a default. docs/extending.md is the tutorial."""
 
 import functools
+import inspect
+import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar
@@ -10,12 +12,17 @@ from scipy.ndimage import maximum_filter1d
 
 from nanocmb_theory.compiler.jit import Array
 from nanocmb_theory.compiler.lanes import Rows
+from nanocmb_theory.compiler.reach import names_beside
+from nanocmb_theory.compiler.references import PACKAGE, home
+from nanocmb_theory.components.averaging import averaging_time, time_from_which
 from nanocmb_theory.components.parameter import Parameter
 from nanocmb_theory.components.records import (
+    Gained,
     Groups,
     InitialConditions,
     Metric,
     Now,
+    Stress,
     Truncation,
     Window,
 )
@@ -25,13 +32,33 @@ from nanocmb_theory.constants import DENSITY_UNIT, NEUTRINO_TO_PHOTON, photon_de
 from nanocmb_theory.numerics.lazy import cached_property
 from nanocmb_theory.precision import Precision
 
-PACKAGE = __name__.partition(".")[0] + "."
 COLD, WARM, RADIATION, DARK_ENERGY = ROLES = "cold", "warm", "radiation", "dark energy"
 CARRIED, AVERAGED, EITHER = REDUCTIONS = "carried", "averaged", "carried, then averaged"
-# A subclass that changes any of these no longer has its parent's behaviour in the reduced system.
-SCALAR_EQUATIONS = ("stress", "rates", "add_sources", "relax")
+SCALAR_EQUATIONS = ("stress", "rates", "add_sources", "relax", "metric")
+TENSOR_EQUATIONS = ("tensor_stress", "tensor_rates", "tensor_relax")
 # Steps for each radian of a change in w, for a species that holds all of the energy.
 STEPS_PER_RADIAN = 3.0
+
+
+def rate_of_change(values: Array, weight: Array | float, tau: Array) -> Array:
+    """The frequency in 1/Mpc that steps must follow, for a coefficient of order one in the
+    equations. A step's error goes as its `weight` times the fourth power of the step."""
+    bend = np.abs(np.gradient(np.gradient(values, tau), tau))
+    rate = STEPS_PER_RADIAN * np.sqrt(bend * np.sqrt(np.abs(weight)))
+    return maximum_filter1d(rate, tau.size // 32)
+
+
+def takes_wavenumber(method: Any) -> bool:
+    """Whether it is a method of (a, k)."""
+    code = getattr(method, "__code__", None)
+    return code is not None and code.co_varnames[: code.co_argcount][2:3] == ("k",)
+
+
+def evaluate(given: Any, a: Array, k: Array | float = 0.0) -> Array:
+    """A number, a method of a, or a method of a and k, as an array that broadcasts like them."""
+    if callable(given):
+        given = given(a, k) if takes_wavenumber(given) else given(a)
+    return np.zeros_like(a) + given
 
 
 def once_per_table(method: Callable[[Any, Array], Array]) -> Callable[[Any, Array], Array]:
@@ -71,16 +98,33 @@ class Component(ThermalEffect):
     partners: ClassVar[Mapping[str, type | str]] = {}
     # How it enters the reduced system, of REDUCTIONS. With None there is no reduced system.
     reduction: ClassVar[str | None] = None
+    # The species from which it gains the energy of `energy_gain`, by class or name.
+    exchanges_with: ClassVar[type | str | None] = None
+    # Whether nothing in it changes much faster than the universe expands, so coarse tables do.
+    varies_slowly: bool = False
+    # Inputs of the primordial spectrum that it reads by a computed name. The rest are noticed.
+    reads: ClassVar[tuple[str, ...]] = ()
     streams_freely: ClassVar[bool] = False
+    # Whether it is the radiation that we observe. Every drag on it adds to the visibility.
+    is_observed: ClassVar[bool] = False
     # Whether it is the cold matter that f_cdi perturbs. If so, `start` must add `seed.entropy`.
     has_isocurvature: ClassVar[bool] = False
+    # False for a scheme whose `Stress` leaves δp out, and so cannot be checked for conservation.
+    defines_pressure: ClassVar[bool] = True
+    # Whether its `frequency` still limits the steps once it is averaged.
+    steers_when_averaged: ClassVar[bool] = False
     # The names of what `outputs` returns.
     output_names: ClassVar[tuple[str, ...]] = ()
     tensor_output_names: ClassVar[tuple[str, ...]] = ()
-    # For a model that we ship and that an option chooses: the option, and its values.
-    selected_by: ClassVar[tuple[str, tuple[str, ...]] | None] = None
 
-    # What is found out about a class of ours is kept. A user's may be edited at any time.
+    # For a model that we ship: an option that chooses it, and the values that do...
+    selected_by: ClassVar[tuple[str, tuple[str, ...]] | None] = None
+    # ...or the inputs that switch it on, if those are not all of its own...
+    switched_on_by: ClassVar[tuple[str, ...]] = ()
+    # ...and the name of a model that it stays with, even if a user's subclass replaces that.
+    comes_with: ClassVar[str | None] = None
+
+    # What is found out about a class of ours is cached. A user's may be edited at any time.
     is_shipped: ClassVar[bool] = True
     may_affect_gas: ClassVar[bool] = False
     _parameters: ClassVar[dict[str, Parameter]] = {}
@@ -88,17 +132,27 @@ class Component(ThermalEffect):
     # The solver sets these as it goes.
     background: Any
     thermal: Any
+    partner_components: Mapping[str, "Component"]  # by their names in `partners`
     table_nodes: Array | None = None  # the a at which the equations' columns are tabulated
     state: Callable[[Array], Array]  # the solution of `state_rates`, as [variable, a]
     scale = 1.0  # what `closes_budget` multiplies the density by
-    is_dragged = False  # whether it takes part in a drag
+    links: tuple[Any, ...] = ()  # the frictions between it and other species
+    is_dragged = False  # whether it takes part in a drag...
+    is_exchanging = False  # ...or in an exchange
+    exchange_rate: Array | float = 0.0  # how fast that changes it, in 1/Mpc
+    damping_rates: Array | None = None  # flat [ℓ - 2, node], of all `multipole_damping` on it
 
     def __init_subclass__(cls) -> None:
-        cls.is_shipped = cls.__module__.startswith(PACKAGE)
+        cls.is_shipped = home(cls) == PACKAGE
         cls.may_affect_gas = affects_gas(cls) or not cls.is_shipped
         cls._parameters = cls._find_parameters()
-        if "reduction" not in vars(cls) and any(hook in vars(cls) for hook in SCALAR_EQUATIONS):
+        # What a class says of itself does not hold for a subclass that changes its physics.
+        if cls.changes_since("reduction", SCALAR_EQUATIONS):
             cls.reduction = None
+        if cls.changes_since("varies_slowly"):
+            cls.varies_slowly = False
+        if cls.suits_halo_model is True and cls.changes_since("suits_halo_model"):
+            cls.suits_halo_model = False
 
     def __init__(self, cosmology: Any, precision: Precision) -> None:
         self.cosmology, self.precision = cosmology, precision
@@ -116,17 +170,48 @@ class Component(ThermalEffect):
         return {name: value for name, value in found.items() if isinstance(value, Parameter)}
 
     @classmethod
+    def changes_since(cls, attribute: str, hooks: Sequence[str] | None = None) -> bool:
+        """Whether one of `hooks`, or any method, is defined in a class that comes before the one
+        that states `attribute`, in the order of inheritance."""
+        for base in itertools.takewhile(lambda base: attribute not in vars(base), cls.__mro__):
+            methods = {name for name, value in vars(base).items() if inspect.isfunction(value)}
+            if methods.intersection(methods if hooks is None else hooks):
+                return True
+        return False
+
+    @classmethod
     def is_wanted(cls, given: Mapping[str, Any]) -> bool:
-        """For a model that we ship: whether these inputs switch it on. No number may decide."""
-        return bool(cls.selected_by) or any(p.name in given for p in cls.parameters().values())
+        """For a model that we ship: whether the inputs switch it on. It goes by their names, not
+        their values, so that every point of a chain has the same components."""
+        names = cls.switched_on_by or [parameter.name for parameter in cls.parameters().values()]
+        return bool(cls.selected_by) or any(name in given for name in names)
 
     @classmethod
     def defines(cls, hook: str) -> bool:
+        """Whether it has its own version of a hook, and not the default that does nothing."""
         return getattr(cls, hook, None) is not getattr(Component, hook, None)
 
+    @classmethod
+    def differs_from(cls, base: type, hooks: Sequence[str]) -> bool:
+        return any(getattr(cls, hook, None) is not getattr(base, hook, None) for hook in hooks)
+
+    @classmethod
+    def inputs_read(cls) -> set[str]:
+        """Every name that its code may read from `self.cosmology`, and perhaps more."""
+        return {*cls.reads, *names_beside(cls, "cosmology")}
+
+    @classmethod
+    def when_exchanging(cls) -> type["Component"]:
+        """The class that stands for it if another species `exchanges_with` it."""
+        return cls
+
     def overrides(self) -> dict[str, Any]:
-        """Values that the other species get in place of the user's, such as a smaller omch2."""
+        """Values that the other species and the solver get in place of the user's, such as a
+        smaller omch2."""
         return {}
+
+    def check_background(self) -> None:
+        """Called once `self.background` is solved. Raise DomainError to reject the point."""
 
     # The background
 
@@ -155,8 +240,22 @@ class Component(ThermalEffect):
         return {}
 
     def mismatch(self) -> Sequence[float]:
-        """One number for each of `guesses`, of order one, that is zero at the solution."""
+        """One number for each of `guesses`, of order one, that is zero at the solution. If it
+        closes the budget, one fewer: the solver adds that condition."""
         return ()
+
+    def energy_gain(
+        self, state: Any, a: Any, conformal_hubble: Any, density: Any, other_density: Any
+    ) -> Any:
+        """Q: the dρ/dτ that it gains from `exchanges_with`, in the unit of `density` per Mpc.
+
+        It runs both compiled and on arrays.
+        """
+
+    @property
+    def cold_share(self) -> float:
+        """How much of it counts as cold matter at equality, and in the non-linear fits."""
+        return float(self.role == COLD)
 
     def rho(self, a: Array) -> Array:
         """8πG a² ρ in 1/Mpc²."""
@@ -165,6 +264,15 @@ class Component(ThermalEffect):
     def enthalpy(self, a: Array) -> Array:
         """8πG a² (ρ + p) in 1/Mpc²."""
         return DENSITY_UNIT * self.scale * (self.density(a) + self.pressure(a)) * (a * a)
+
+    def per_rho(self, a: Array) -> Array:
+        """One over `rho`, or zero where the species is absent."""
+        rho = self.rho(a)
+        return np.divide(1, rho, out=np.zeros_like(a), where=rho != 0)
+
+    def total_enthalpy(self, a: Array) -> Array:
+        """The `enthalpy` of all species together."""
+        return sum((part.enthalpy(a) for part in self.background.components), np.zeros_like(a))
 
     def share(self, a: Array) -> Array:
         """Its fraction of the total density."""
@@ -203,20 +311,82 @@ class Component(ThermalEffect):
     def outputs(self, y: Rows, now: Now, metric: Metric, stress: Any) -> Any:
         """One value for each of `output_names`, as a tuple."""
 
+    def multipole_damping(self, a: Array, ell: Array) -> Mapping[type | str, Array]:
+        """For any radiation, this one included, Γ in 1/Mpc in F_ℓ' = -Γ F_ℓ, from ℓ = 2. It acts
+        on scalars and tensors. `a` and `ell` broadcast against each other."""
+        return {}
+
+    def exchange(self, y: Rows, now: Now, metric: Metric, own: Stress, other: Stress) -> Any:
+        """δQ, and the force on it in the other's rest frame: what they add to its δρ' and its
+        ((ρ + p) v)'. `self.exchanged_energy` is Q in those units. The other gets minus that."""
+
+    # For a base class, to take part in those two. Each is solved only if it is needed.
+
+    def damp(self, y: Rows, rate: Rows, now: Now, step: float) -> None:
+        """As `relax`, with `self.damping_rates`."""
+
+    def absorb(self, y: Rows, rate: Rows, now: Now, gained: Gained) -> None:
+        """Add an exchange to `rate`."""
+
+    def resist(self, y: Rows, rate: Rows, now: Now, step: float, frame_velocity: Any) -> None:
+        """As `relax`, for the friction that an exchange brings."""
+
+    def exchange_friction(self, a: Array) -> Array:
+        """That friction, in 1/Mpc."""
+        return np.zeros_like(a)
+
+    # Gravitational waves
+
+    def tensor_rows(self) -> int:
+        """The number of its variables. They start at zero."""
+        return 0
+
+    def tensor_stress(self, y: Rows, now: Now) -> Any:
+        """Its anisotropic stress Π, in h'' + 2ℋh' + k²h = 8Π."""
+
+    def tensor_rates(self, y: Rows, rate: Rows, now: Now, strain_rate: Any) -> None:
+        """As `rates`. `strain_rate` is h'."""
+
+    def tensor_relax(self, y: Rows, rate: Rows, now: Now, step: float) -> None:
+        """As `relax`."""
+
+    def tensor_damp(self, y: Rows, rate: Rows, now: Now, step: float) -> None:
+        """As `damp`."""
+
+    def tensor_outputs(self, y: Rows, now: Now) -> Any:
+        """One value for each of `tensor_output_names`, as a tuple."""
+
     # What the steps must follow
 
     def speed(self, a: Array) -> Array | float:
         """Of its fastest wave, over that of light."""
         return 1.0
 
+    def speed_of_modes(self, a: Array, k: Array) -> Array:
+        """`speed`, which may be a method of a and k, as [k, a] or [1, a]."""
+        if takes_wavenumber(self.speed):
+            return evaluate(self.speed, a[None], k[:, None])
+        return evaluate(self.speed, a)[None]
+
     def frequency(self, a: Array) -> Array | float:
-        """Its fastest rate at k = 0 in 1/Mpc, bar drags and `relax`. By default, that of w(a)."""
+        """Its fastest rate at k = 0 in 1/Mpc, bar what is implicit. By default, that of w(a)."""
         density, tau = self.density(a), self.background.time_at(a)
         w = np.divide(self.pressure(a), density, out=np.zeros_like(a), where=density != 0)
-        bend = np.abs(np.gradient(np.gradient(w, tau), tau))
-        # A step's error goes as the species' share times the fourth power of the step.
-        rate = STEPS_PER_RADIAN * np.sqrt(bend * np.sqrt(np.abs(self.share(a))))
-        return maximum_filter1d(rate, a.size // 32)
+        return rate_of_change(w, self.share(a), tau)
+
+    @property
+    def collisions_end(self) -> float:
+        """The conformal time in Mpc from which `multipole_damping` no longer holds it together."""
+        if self.damping_rates is None or self.table_nodes is None:
+            return 0.0
+        tau = self.background.time_at(self.table_nodes)
+        depth = self.damping_rates.reshape(-1, tau.size).max(axis=0) * tau
+        return float(time_from_which(1 / (depth[None] + 1e-100), tau)[0])
+
+    def has_stiff_sound(self) -> bool:
+        """Whether it has stiff terms that its sound waves can outlast. The scheme lets those grow
+        unless kΔτ is below 1.3."""
+        return self.defines("relax") or self.damping_rates is not None
 
     def truncations(self, groups: Groups) -> list[Truncation]:
         """Its number of rows, in the order in which that changes."""
@@ -227,23 +397,33 @@ class Component(ThermalEffect):
         copy_padded(old, self.rows, new, new_rows)
 
     def windows(self, groups: Groups) -> list[Window]:
+        """Stretches of time in which it needs short steps."""
         return []
 
+    # The reduced system, or radiation streaming approximation
+
     def averaged_from(self, groups: Groups) -> Array:
-        """When its `response` may stand for it: once it is far inside its sound horizon."""
-        if self.is_dragged or self.partners or self.role in (COLD, WARM):
+        """When its `response` may stand for it: once it is far inside its sound horizon, and no
+        longer tied to another species."""
+        if self.partners or self.role in (COLD, WARM):
             return np.full(groups.lowest.size, math.inf)
-        speed, phase = self.speed(self.thermal.a), self.precision.reduction_phase
-        reach = np.minimum.accumulate((speed * self.thermal.tau)[::-1])[::-1]
-        return np.interp(phase / groups.lowest, reach, self.thermal.tau, right=math.inf)
+        return averaging_time(self, groups.lowest)
+
+    def response(self, now: Now) -> Any:
+        """Once it is averaged: ρ + p, -p'/3ℋ, and its Newtonian δρ/Φ and δp/Φ."""
+
+    def reduced_stress(self, y: Rows, now: Now) -> Any:
+        """Once it is averaged: any `Stress` beside that of its `response`."""
 
     def reduced_rows(self) -> int:
-        """Rows that it keeps once averaged, with `reduce`, `reduced_stress` and `reduced_rates`."""
+        """The number of rows that it keeps once averaged."""
         return 0
 
-    def tensor_rows(self) -> int:
-        """Rows for gravitational waves, with `tensor_stress`, `tensor_rates` and `tensor_relax`."""
-        return 0
+    def reduce(self, old: Rows, new: Rows, new_rows: int, now: Now, metric: Metric) -> None:
+        """Set those rows from the ones that it had."""
+
+    def reduced_rates(self, y: Rows, rate: Rows, now: Now, metric: Metric) -> None:
+        """Set their rates."""
 
     # The halo model
 
@@ -254,4 +434,8 @@ class Component(ThermalEffect):
 
     def halo_inputs(self) -> dict[str, Any]:
         """The fields of `HaloCosmology` that it decides."""
+        return {}
+
+    def camb_members(self) -> dict[str, Any]:
+        """What it shows in `CAMBdata.Params.DarkEnergy`, in place of w and wa."""
         return {}

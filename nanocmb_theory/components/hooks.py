@@ -9,7 +9,7 @@ import numpy as np
 
 from nanocmb_theory.compiler.jit import Array
 from nanocmb_theory.compiler.references import PACKAGE
-from nanocmb_theory.components import Component
+from nanocmb_theory.components.component import Component
 from nanocmb_theory.errors import DomainError, InputError
 from nanocmb_theory.numerics.bounds import all_finite
 
@@ -52,3 +52,15 @@ def tabulated(component: Component, hook: str, a: Array) -> Array:
     """A method of the scale factor. Users' methods get their own copy, to change if they like."""
     own = a if component.is_shipped else a.copy()
     return checked_values(label(component, hook), getattr(component, hook)(own), a)
+
+
+def checked_table(name: str, answer: Any, shape: tuple[int, int]) -> Array:
+    """What a hook gave for two arguments, as an array that broadcasts to `shape`."""
+    try:
+        table = np.asarray(answer).astype(float, casting="safe")
+        np.broadcast_to(table, shape)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must return what its two arguments broadcast to.") from None
+    if not np.isfinite(table).all():
+        raise DomainError(f"{name} is not finite.")
+    return np.atleast_2d(table)

@@ -1,4 +1,4 @@
-"""An input that a component declares."""
+"""The declaration of one input, of a component or of the solver itself."""
 
 import math
 import numbers
@@ -35,6 +35,13 @@ class Parameter:
     setting: bool = False  # if a value outside the limits is a mistake, not a point to reject
     function: bool = False  # for a Python function
     convert: Callable[[Any], Any] | None = None  # checks and tidies an input of any other type
+    instead_of: tuple[str, ...] = ()  # inputs that it takes the place of; only one may be given
+    needs: tuple[str, ...] = ()  # inputs that must be given with it
+    required: bool = False  # if a Cobaya input may not leave it to its default
+    idle_at_default: bool = False  # if Cobaya may leave its model out when it is fixed there
+    additive: bool = False  # for an amount, of which several `overrides` may each take a part
+    typical: float | None = None  # if the solver can find it from other inputs: a first guess
+    stage: str = "background"  # the first stage of the pipeline that depends on it
 
     def __set_name__(self, owner: type, attribute: str) -> None:
         self.name = self.name or attribute

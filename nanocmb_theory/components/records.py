@@ -23,6 +23,10 @@ class Now(NamedTuple):
     conformal_hubble: float  # ℋ = a'/a
     horizon_rate: float  # 1/τ, or its counterpart in curved space
     phase: Lanes  # k over that: about kτ
+    # Where in the tables of the equations this is, for `tabulated`.
+    node: float
+    nodes: int
+    group: int
 
 
 class Stress(NamedTuple):
@@ -39,14 +43,26 @@ class Metric(NamedTuple):
     shear: Lanes  # σ
     weyl: Lanes  # Φ, the mean of the two Newtonian potentials
     k_eta: Lanes
+    psi: Lanes  # ψ, the Newtonian potential that accelerates slow matter
 
 
 class Others(NamedTuple):
-    """For a species that is defined by the rest: their total δρ and (ρ + p) v, and kη."""
+    """`self.others`: the total `Stress` of all the other species, and kη."""
 
     density: Lanes
+    pressure: Lanes
     flux: Lanes
+    anisotropy: Lanes
     k_eta: Lanes
+
+
+class Gained(NamedTuple):
+    """What a species gets in an exchange."""
+
+    background: float  # Q
+    energy: Lanes  # δQ
+    force: Lanes  # in the frame of the exchange...
+    frame_velocity: Lanes  # ...which moves at this velocity
 
 
 class InitialConditions(NamedTuple):
@@ -65,7 +81,7 @@ class Response(NamedTuple):
 
     enthalpy: float  # ρ + p
     pressure_fall: float  # -p' / 3ℋ, with p' taken before the factor a²
-    density: float  # Newtonian δρ / Φ
+    density: float | Lanes  # Newtonian δρ / Φ
     pressure: float  # Newtonian δp / Φ
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from nanocmb_theory.compiler.jit import Array, inlined
 from nanocmb_theory.compiler.lanes import Lanes, Rows, choose, root
 from nanocmb_theory.components.records import Groups, Metric, Now, Truncation
+from nanocmb_theory.components.tabulated import at_multipole
 from nanocmb_theory.precision import Precision
 
 FROM_BELOW, TO_ABOVE, TO_ABOVE_SPIN2, COUPLINGS = range(4)
@@ -19,7 +20,8 @@ SHORTEST_HIERARCHY, LONGEST_HIERARCHY = 4, 255
 GROWTH = 4
 # None grows before kτ is this over the spare multipoles, when the next is still next to nothing.
 EARLIEST_GROWTH = 5.0
-TENSOR_ABSORPTION = 0.6  # See `stream`.
+# For the closure of a hierarchy that nothing scatters, and of a tensor one: see `stream`.
+ABSORPTION, TENSOR_ABSORPTION = 1.4, 0.6
 
 
 @functools.lru_cache(maxsize=32)
@@ -105,6 +107,16 @@ def add_gravity(rate: Rows, now: Now, metric: Metric) -> None:
     """The redshifting of any hierarchy by the metric."""
     rate[0] -= 4 / 3 * now.k * metric.z
     rate[2] += 8 / 15 * now.k * metric.shear
+
+
+@inlined
+def damp(f: Rows, rate: Rows, count: int, length: int, rates: Array, now: Now, step: float) -> None:
+    """Solve F_ℓ' = -Γ_ℓ F_ℓ implicitly from ℓ = 2, in `count` hierarchies of one length."""
+    for ell in range(2, length):
+        decay = abs(at_multipole(rates, ell, now))  # A cubic can undershoot where a rate ends.
+        for row in range(ell, count * length, length):
+            f[row] *= 1 / (1 + step * decay)
+            rate[row] = -decay * f[row]
 
 
 @inlined

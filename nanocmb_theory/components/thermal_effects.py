@@ -1,4 +1,4 @@
-"""What components may do to the gas: four optional hooks, and their answers checked and combined.
+"""What components may do to the gas: five optional hooks, and their answers checked and combined.
 
 Each hook is plain NumPy. It gets ascending scale factors, and returns numbers or arrays like them.
 """
@@ -49,13 +49,17 @@ class ThermalEffect:
         """Particles that exchange heat and momentum with the gas. One component may have some."""
         return None
 
+    def gas_zones(self) -> Sequence[tuple[float, float]] | None:
+        """For clumpy gas: each zone's share of the volume, and its density over the mean."""
+        return None
+
 
 def _has(kind: type, hook: str) -> bool:
     return getattr(kind, hook) is not getattr(ThermalEffect, hook)
 
 
 def affects_gas(kind: type) -> bool:
-    hooks = "atomic_scales", "energy_injection", "ionization_change", "gas_scattering"
+    hooks = "atomic_scales", "energy_injection", "ionization_change", "gas_scattering", "gas_zones"
     return any(_has(kind, hook) for hook in hooks)
 
 
@@ -117,3 +121,23 @@ def gas_scattering(effects: Sequence[ThermalEffect], a: Array) -> Scattering | N
         float(_checked(f"{name} (velocity_power)", answer.velocity_power, a[:1], *POWER_LIMITS)[0]),
         _checked(f"{name} (drift2)", answer.drift2, a, 0.0, 1.0),
     )
+
+
+def gas_zones(effects: Sequence[ThermalEffect]) -> list[tuple[float, float]]:
+    """Shares of the volume and relative densities. They hold all of the volume and of the mass."""
+    asked = ((f"{type(e).__name__}.gas_zones", e.gas_zones()) for e in effects)
+    answers = {name: answer for name, answer in asked if answer is not None}
+    if not answers:
+        return [(1.0, 1.0)]
+    if len(answers) > 1:
+        raise InputError(f"Give only one of {' and '.join(answers)}.")
+    ((name, answer),) = answers.items()
+    try:
+        volume, density = np.array(answer, float).T
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must list pairs of a volume share and a density.") from None
+    if not (np.all(volume >= 0) and np.all(density > 0)):
+        raise DomainError(f"{name} has a negative volume, or a density that is not positive.")
+    if not np.allclose([volume.sum(), np.dot(volume, density)], 1, rtol=1e-8, atol=0):
+        raise InputError(f"{name}: the volumes must add up to 1, and the mean density must be 1.")
+    return list(zip(volume.tolist(), density.tolist(), strict=True))

@@ -1,24 +1,13 @@
-"""Published models, each written on the public interface. Giving its parameters switches one on."""
+"""Published models, each in one file on the public interface. Giving its inputs switches one on.
+
+A file joins the solver by listing its components in `__all__`.
+"""
+
+import importlib
+import pkgutil
 
 from nanocmb_theory.components import Component
-from nanocmb_theory.models.annihilation import Annihilation
-from nanocmb_theory.models.dark_radiation import FluidDarkRadiation, StreamingDarkRadiation
-from nanocmb_theory.models.decaying_dark_matter import DecayingDarkMatter, DecayProducts
-from nanocmb_theory.models.early_dark_energy import EarlyQuintessence
-from nanocmb_theory.models.interacting_dark_matter import InteractingDarkMatter
-from nanocmb_theory.models.sterile_neutrino import SterileNeutrino
-from nanocmb_theory.models.user_recombination import UserRecombination
-from nanocmb_theory.models.varying_constants import VaryingConstants
 
-SHIPPED: tuple[type[Component], ...] = (
-    EarlyQuintessence,
-    VaryingConstants,
-    Annihilation,
-    UserRecombination,
-    StreamingDarkRadiation,
-    FluidDarkRadiation,
-    InteractingDarkMatter,
-    SterileNeutrino,
-    DecayingDarkMatter,
-    DecayProducts,
-)
+_FILES = [importlib.import_module(f"{__name__}.{m.name}") for m in pkgutil.iter_modules(__path__)]
+SHIPPED: tuple[type[Component], ...] = tuple(getattr(f, n) for f in _FILES for n in f.__all__)
+globals().update({kind.__name__: kind for kind in SHIPPED})

@@ -9,6 +9,8 @@ import numpy as np
 from nanocmb_theory.components import Component, Parameter
 from nanocmb_theory.constants import C_LIGHT, CRITICAL_DENSITY
 
+__all__ = ["Annihilation"]
+
 
 class Annihilation(Component):
     DM_annihilation_efficiency = Parameter(0.0, (0, 1e-21), "m³/s/J", "f_eff ⟨σv⟩ / mc²")

@@ -10,8 +10,7 @@ import numpy as np
 
 from nanocmb_theory.components import Component, Fluid, FreeStreaming, Parameter
 
-# Averaging leaves an error in the matter's δ of about this over `reduction_phase`.
-NEGLIGIBLE_KICK = 1.0
+__all__ = ["FluidDarkRadiation", "StreamingDarkRadiation"]
 
 
 class DarkRadiation(Component):
@@ -23,7 +22,7 @@ class DarkRadiation(Component):
     )
 
     role = "radiation"
-    suits_halo_model = True
+    varies_slowly = suits_halo_model = True
     nature: str
 
     @classmethod
@@ -45,19 +44,3 @@ class StreamingDarkRadiation(DarkRadiation, FreeStreaming):
 class FluidDarkRadiation(DarkRadiation, Fluid):
     nature = "fluid"
     w = cs2 = 1 / 3
-
-    def averaged_from(self, groups: Any) -> np.ndarray:
-        """Far inside the horizon. If it drags on matter, also once it has diffused out of that,
-        and its sound waves are too weak for their sudden end to leave the matter moving.
-        """
-        phase, k = self.precision.reduction_phase, groups.lowest
-        inside = phase / (np.sqrt(self.cs2) * k)
-        if not (self.is_dragged and self.N_idr):
-            return inside
-        matter, tau = self.background.find("InteractingDarkMatter"), self.thermal.tau
-        recoil = matter.Gamma_0_nadm * matter.density(1.0) / (4 / 3 * self.density(1.0))  # constant
-        diffused = phase * recoil / (self.cs2 * k * k)
-        drag = matter.f_idm * matter.Gamma_0_nadm / self.thermal.a
-        kick = drag * tau * np.exp(-recoil * tau / 2)
-        quiet = np.interp(-NEGLIGIBLE_KICK / phase, np.maximum.accumulate(-kick), tau)
-        return np.maximum(np.maximum(inside, diffused), quiet)

@@ -11,20 +11,21 @@ import numpy as np
 
 from nanocmb_theory.components import Component, Dust, FreeStreaming, Parameter, Stress
 from nanocmb_theory.constants import C_KM_S
-from nanocmb_theory.errors import InputError
+
+__all__ = ["DecayProducts", "DecayingDarkMatter"]
 
 
 class Decay(Component):
     """What the two species share. The first variable of each one's state is proper time in Mpc."""
 
     omega_ini_dcdm = Parameter(0.0, (0, 3), meaning="Ωh² were it stable; it adds to omch2")
-    Gamma_dcdm = Parameter(0.0, (0, 1e6), "km/s/Mpc", "its rate of decay")
+    Gamma_dcdm = Parameter(
+        0.0, (0, 1e6), "km/s/Mpc", "its rate of decay", needs=("omega_ini_dcdm",)
+    )
 
     def __init__(self, cosmology: Any, precision: Any) -> None:
         super().__init__(cosmology, precision)
         self.decay_rate = self.Gamma_dcdm / C_KM_S  # 1/Mpc
-        if "omega_ini_dcdm" not in cosmology.given:
-            raise InputError("Gamma_dcdm needs omega_ini_dcdm.")
 
     def survival(self, a: np.ndarray) -> np.ndarray:
         return np.exp(-self.decay_rate * self.state(a)[0])
@@ -32,6 +33,8 @@ class Decay(Component):
 
 class DecayingDarkMatter(Decay, Dust):
     """Decay changes neither its δ nor, in the synchronous gauge, its velocity of zero."""
+
+    comes_with = "DecayProducts"
 
     def initial_state(self) -> tuple[float]:
         return (0.0,)
@@ -50,6 +53,7 @@ class DecayingDarkMatter(Decay, Dust):
 class DecayProducts(Decay, FreeStreaming):
     """The second variable of its state is ρa⁴, over omega_ini_dcdm times the decay rate."""
 
+    comes_with = "DecayingDarkMatter"
     partners = {"parent": DecayingDarkMatter}
     reduction = "carried, then averaged"
     suits_halo_model = True

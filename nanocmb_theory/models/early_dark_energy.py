@@ -12,6 +12,8 @@ import numpy as np
 from nanocmb_theory.components import Component, Parameter, Stress
 from nanocmb_theory.constants import DENSITY_UNIT, PLANCK_LENGTH_IN_MPC
 
+__all__ = ["EarlyQuintessence"]
+
 # A mode is averaged once k is this many times the field's mass from then on: past any resonance.
 PAST_RESONANCE = 4.0
 # A smaller share, which no result can tell from none, is solved as this one.
@@ -24,9 +26,9 @@ QUARTIC = np.linalg.inv(np.vander(np.arange(-2.0, 3.0), increasing=True))
 class EarlyQuintessence(Component):
     """Its state is θ and θ', and its rows are δθ and δθ'. m is in 1/Mpc, f in Planck masses."""
 
-    fde_zc = Parameter(0.0, (0, 0.5), meaning="the largest share of the density")
-    zc = Parameter(3500.0, (100, 1e5), meaning="the redshift of that peak")
-    theta_i = Parameter(2.8, (0.01, 3.13), meaning="φ/f at the start")
+    fde_zc = Parameter(0.0, (0, 0.5), meaning="the largest share of the density", required=True)
+    zc = Parameter(3500.0, (100, 1e5), meaning="the redshift of that peak", required=True)
+    theta_i = Parameter(2.8, (0.01, 3.13), meaning="φ/f at the start", required=True)
     n = Parameter(3.0, (2, 6), meaning="the power in the potential")
 
     selected_by = "dark_energy_model", ("EarlyQuintessence",)
@@ -71,6 +73,10 @@ class EarlyQuintessence(Component):
 
     def axion_decay_constant(self) -> float:
         return math.exp(self.log_f)
+
+    def camb_members(self) -> dict[str, Any]:
+        given = {name: getattr(self, name) for name in self.parameters()}
+        return given | {"m": self.axion_mass(), "f": self.axion_decay_constant()}
 
     def initial_state(self) -> tuple[float, float]:
         return self.theta_i, 0.0

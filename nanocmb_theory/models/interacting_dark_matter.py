@@ -12,18 +12,23 @@ import numpy as np
 from nanocmb_theory.components import Dust, Parameter, Scattering
 from nanocmb_theory.errors import InputError
 
+__all__ = ["InteractingDarkMatter"]
+
 CM2 = 1e-4  # m²
 # As in CLASS: the r.m.s. bulk velocity through the gas over c, and the 1 + z from which it decays.
 DRIFT, DRIFT_DECAYS = 1e-4, 1e3
-NEEDS = {"cross_idm_b": ("f_idm",), "Gamma_0_nadm": ("f_idm", "N_idr")}
 
 
 class InteractingDarkMatter(Dust):
     f_idm = Parameter(0.0, (0, 1), meaning="the share of omch2 that interacts")
     m_idm = Parameter(1e9, (1e6, 1e15), "eV", "its particles' mass")
-    cross_idm_b = Parameter(0.0, (0, 1e-20), "cm²", "σ₀, for momentum transfer to protons")
+    cross_idm_b = Parameter(
+        0.0, (0, 1e-20), "cm²", "σ₀, for momentum transfer to protons", needs=("f_idm",)
+    )
     n_index_idm_b = Parameter(0.0, (-4, 4), meaning="n, the power of velocity in that")
-    Gamma_0_nadm = Parameter(0.0, (0, 1e-4), "1/Mpc", "the drag of dark radiation on it, today")
+    Gamma_0_nadm = Parameter(
+        0.0, (0, 1e-4), "1/Mpc", "the drag of dark radiation on it, today", needs=("f_idm", "N_idr")
+    )
 
     reduction = "carried"
 
@@ -33,9 +38,6 @@ class InteractingDarkMatter(Dust):
         self.on_protons, self.on_radiation = "cross_idm_b" in given, "Gamma_0_nadm" in given
         if self.on_protons and self.on_radiation:  # The radiation would also exchange heat.
             raise InputError("Give only one of cross_idm_b and Gamma_0_nadm.")
-        for name in NEEDS.keys() & given.keys():
-            if missing := [other for other in NEEDS[name] if other not in given]:
-                raise InputError(f"{name} needs {' and '.join(missing)}.")
         if self.on_radiation and given.get("idr_nature", "fluid") != "fluid":
             raise InputError("Gamma_0_nadm needs idr_nature: fluid.")
 

@@ -13,6 +13,8 @@ from nanocmb_theory.constants import STANDARD_NEFF, T_FIRAS
 from nanocmb_theory.errors import DomainError
 from nanocmb_theory.species.neutrinos import Neutrinos, NeutrinoState, omega_today
 
+__all__ = ["SterileNeutrino"]
+
 MASS_PER_DENSITY = 94.0641  # eV for Ωh² = 1, of a slow neutrino at (4/11)^(1/3) T_FIRAS
 HEAVIEST = 1000.0  # eV
 
@@ -20,7 +22,11 @@ HEAVIEST = 1000.0  # eV
 class SterileNeutrino(Component):
     """It has no equations of its own: it is one more state of the massive neutrinos."""
 
-    meffsterile = Parameter(0.0, (0, 10), "eV", "the effective mass of a sterile neutrino")
+    meffsterile = Parameter(
+        0.0, (0, 10), "eV", "the effective mass of a sterile neutrino", idle_at_default=True
+    )
+
+    varies_slowly = True
 
     def overrides(self) -> dict[str, Any]:
         if self.meffsterile == 0:

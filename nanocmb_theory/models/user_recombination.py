@@ -1,15 +1,15 @@
 """The user's own change to recombination, as plain functions of redshift."""
 
 import math
-import warnings
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 
 from nanocmb_theory.components import Component, Parameter
 from nanocmb_theory.components.thermal_effects import CHANGE_LIMITS
-from nanocmb_theory.components.user_functions import tabulate
-from nanocmb_theory.errors import AccuracyWarning
+from nanocmb_theory.components.user_functions import tabulate, warn_unresolved
+
+__all__ = ["UserRecombination"]
 
 # Across last scattering the sources are sampled at about every fourth node of recombination.
 LAST_SCATTERING, NODES_PER_SOURCE = (600.0, 1600.0), 4
@@ -32,7 +32,7 @@ class UserRecombination(Component):
         seen = CubicSpline(a[::NODES_PER_SOURCE], change[::NODES_PER_SOURCE])(a)
         visible = (z > LAST_SCATTERING[0]) & (z < LAST_SCATTERING[1])
         if np.any(visible & (np.abs(seen - change) > MISSED_CHANGE * (1 + change))):
-            _warn_unresolved("ionization_change")
+            warn_unresolved("ionization_change", "accuracy")
         return change
 
     def energy_injection(self, a: np.ndarray) -> np.ndarray | None:
@@ -45,10 +45,5 @@ class UserRecombination(Component):
         if abs(np.trapezoid(per_atom) - 2 * np.trapezoid(per_atom[::2])) > (
             MISSED_ENERGY * per_atom.sum()
         ):
-            _warn_unresolved("energy_injection")
+            warn_unresolved("energy_injection", "accuracy")
         return rate[::2]
-
-
-def _warn_unresolved(name: str) -> None:
-    text = f"{name} varies faster than the grids follow. Raise accuracy until this stops."
-    warnings.warn(text, AccuracyWarning, stacklevel=2)

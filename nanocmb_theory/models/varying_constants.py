@@ -7,6 +7,8 @@ import numpy as np
 
 from nanocmb_theory.components import Component, Parameter
 
+__all__ = ["VaryingConstants"]
+
 TRANSITION_REDSHIFT = 50.0
 # The step is spread over this much of ln a, so that nothing jumps when a node of a grid crosses it.
 TRANSITION_WIDTH = 0.03

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from nanocmb_theory.compiler.jit import Array
 from nanocmb_theory.constants import C_KM_S, C_LIGHT, GYR, MPC
-from nanocmb_theory.inputs.parameters import Primordial
+from nanocmb_theory.inputs.records import Primordial
 from nanocmb_theory.physics.background.expansion import Background, scale_factor
 from nanocmb_theory.physics.spectra import primordial
 from nanocmb_theory.plugin.translation import CAMB_DEFAULTS
@@ -92,12 +92,10 @@ class Parameters(_StandIn):
 
     @property
     def DarkEnergy(self) -> _Group:
-        path, derived = f"{self._path}.DarkEnergy", self._solution.derived
-        if self._values.get("dark_energy_model") == "EarlyQuintessence":
-            given = {
-                n: self._values[n] for n in ("n", "zc", "fde_zc", "theta_i") if n in self._values
-            }
-            return _Group(path, m=derived("axion_mass"), f=derived("axion_decay_constant"), **given)
+        path = f"{self._path}.DarkEnergy"
+        for part in self._solution.background.components:
+            if shown := part.camb_members():
+                return _Group(path, **shown)
         tabulated = bool(self._values.get("use_tabulated_w") or "w_of_a" in self._values)
         members = {} if tabulated else {name: self._values[name] for name in ("w", "wa")}
         return _Group(path, use_tabulated_w=tabulated, **members)

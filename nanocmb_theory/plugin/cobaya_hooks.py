@@ -18,7 +18,7 @@ from cobaya.output import Output, OutputReadOnly
 from cobaya.yaml import InputImportError
 
 from nanocmb_theory.inputs import catalogue
-from nanocmb_theory.inputs.parameters import suggestion
+from nanocmb_theory.inputs.suggestions import suggestion
 
 Kind = TypeVar("Kind")
 Names = Callable[[], dict[str, list[str]]]

@@ -8,8 +8,8 @@ from cobaya.theory import Provider
 from scipy.interpolate import CubicSpline
 
 from nanocmb_theory.compiler.jit import Array
+from nanocmb_theory.components.user_functions import UserFunction
 from nanocmb_theory.errors import DomainError, InputError
-from nanocmb_theory.inputs.parameters import UserFunction
 
 
 def external_spectra(

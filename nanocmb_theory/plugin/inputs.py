@@ -10,13 +10,9 @@ from cobaya.log import LoggedError
 from cobaya.tools import get_external_function
 
 from nanocmb_theory.errors import InputError
-from nanocmb_theory.inputs.parameters import (
-    ALTERNATIVES,
-    Cosmology,
-    Primordial,
-    Settings,
-    suggestion,
-)
+from nanocmb_theory.inputs.parameters import ALTERNATIVES
+from nanocmb_theory.inputs.records import Cosmology, Primordial, Settings
+from nanocmb_theory.inputs.suggestions import suggestion
 from nanocmb_theory.plugin import options, translation
 from nanocmb_theory.plugin.solver_inputs import SolverInputs
 
@@ -128,7 +124,8 @@ class Inputs:
             return [*names, *options.FAST_TRANSLATED, "HMCode_wiggle_max_fnu"]
         # `post` and the `one` likelihood drop in silence what no theory claims.
         others = [n for n in [*options.ONLY_AS, "f", "m"] if n not in self._out_of_place]
-        return [*names, *options.SLOW_TRANSLATED, *others]
+        fast = self.claimed(Primordial) if self.solver.reads_primordial else []
+        return [*names, *options.SLOW_TRANSLATED, *others, *fast]
 
     def given(self, input_params: Iterable[str], constants: Mapping[str, Any]) -> dict[str, Any]:
         """Every input with its value, which is None for what varies. Checks what it can."""
@@ -163,6 +160,8 @@ class Inputs:
         return {**{n: v for n, v in merged.items() if n not in self._ignored}, **self._defaults}
 
     def cosmology(self, values: Mapping[str, Any]) -> Cosmology:
+        if self.solver.reads_primordial:
+            values = translation.primordial_inputs(values)
         return self.solver.record(Cosmology, translation.cosmology_inputs(values))
 
     def primordial(self, values: Mapping[str, Any]) -> Primordial:

@@ -184,3 +184,13 @@ ONLY_WITH = {
     ("dark_energy_model", "EarlyQuintessence"): [*_SCALAR_FIELD_NUMERICS, "use_zc"],
     ("recombination_model", "CosmoRec"): [*_COSMOREC_NUMERICS, "Recomb.runmode", "Recomb.fdm"],
 }
+# These can part N_eff from the nnu at which CAMB reads the BBN table.
+HELIUM_FROM_NNU = ("standard_neutrino_neff", "num_nu_massless", "nu_mass_degeneracies")
+# At most one of each pair may be given.
+CLASHES = (
+    ("mnu", "omnuh2_active"),
+    *(("neutrino_states", name) for name in (*NEUTRINO_NUMBERS, *NEUTRINO_LISTS)),
+    *(("meffsterile", name) for name in (*HELIUM_FROM_NNU, "omnuh2")),
+    ("At", "r"),
+    ("At", "tensor_power"),
+)

@@ -7,7 +7,8 @@ from typing import Any
 from nanocmb_theory.components.component import COLD, DARK_ENERGY
 from nanocmb_theory.errors import InputError
 from nanocmb_theory.inputs import catalogue
-from nanocmb_theory.inputs.parameters import OF_SPECIES, Primordial, check_combination
+from nanocmb_theory.inputs.parameters import OF_SPECIES, check_combination, primordial_readers
+from nanocmb_theory.inputs.records import Primordial
 from nanocmb_theory.physics.spectra.isocurvature import BOTH, ISOCURVATURE
 from nanocmb_theory.plugin import options
 from nanocmb_theory.plugin.inputs import Inputs
@@ -36,8 +37,6 @@ ECHOES = {
     "omk": ("omk",),
     "TCMB": ("TCMB",),
 }
-# These can part N_eff from the nnu at which CAMB reads the BBN table.
-HELIUM_FROM_NNU = ("standard_neutrino_neff", "num_nu_massless", "nu_mass_degeneracies")
 # The non-linear models that read each parameter of baryonic feedback.
 FEEDBACK = {
     "HMCode_logT_AGN": ("mead2020_feedback",),
@@ -46,14 +45,6 @@ FEEDBACK = {
 }
 # The fast inputs that do not describe the primordial spectrum.
 BESIDE_EXTERNAL_POWER = ("Alens", "HMCode_wiggle_max_fnu", *FEEDBACK, "f_cdi", "n_cdi", "c_ad_cdi")
-# At most one of each pair may be given.
-CLASHES = (
-    ("mnu", "omnuh2_active"),
-    *(("neutrino_states", name) for name in (*options.NEUTRINO_NUMBERS, *options.NEUTRINO_LISTS)),
-    *(("meffsterile", name) for name in (*HELIUM_FROM_NNU, "omnuh2")),
-    ("At", "r"),
-    ("At", "tensor_power"),
-)
 
 
 @dataclass(frozen=True)
@@ -149,9 +140,9 @@ class Review:
         unread = [name for name in given if name in FEEDBACK and model not in FEEDBACK[name]]
         self.idle += unread
         self.ignored += unread
-        if given.get("meffsterile") == 0:  # Its model would cost time, and change nothing.
-            self.ignored.append("meffsterile")
-            del given["meffsterile"]
+        for name in self._inputs.solver.idle_among(given):  # Its model would only cost time.
+            self.ignored.append(name)
+            del given[name]
         if given.get("use_tabulated_w", False) is False:
             self._ignore(options.W_TABLE, "use_tabulated_w is not set")
         if given.get("Reion.Reionization") is False:
@@ -175,10 +166,12 @@ class Review:
         for name in self._needs.derived.intersection(solver.derived) - provided:
             model = solver.derived[name].__name__
             raise InputError(f"{name} is derived by {model}, which these inputs do not switch on.")
-        if given.get("dark_energy_model") == "EarlyQuintessence" and (
-            missing := [name for name in ("fde_zc", "zc", "theta_i") if name not in given]
-        ):
-            raise InputError(f"Missing input: EarlyQuintessence needs {', '.join(missing)}.")
+        for kind in self.components:
+            required = (rule.name for rule in kind.parameters().values() if rule.required)
+            if missing := [name for name in required if name not in given]:
+                raise InputError(f"Missing input: {kind.__name__} needs {', '.join(missing)}.")
+        if self._needs.external_power and (readers := primordial_readers(solver.components)):
+            raise InputError(f"{readers[0]} reads inputs that external_primordial_pk replaces.")
         added = tuple(kind for kind in self.components if kind not in catalogue.STANDARD)
         if left_out := [
             f"{name} = {rule.default}"
@@ -186,7 +179,7 @@ class Review:
             if name not in given and name not in OF_SPECIES and rule.default is not None
         ]:
             self.notes.append(f"Left out, and so at the model's default: {', '.join(left_out)}.")
-        spelt_out = not given.keys().isdisjoint(HELIUM_FROM_NNU) and "YHe" not in given
+        spelt_out = not given.keys().isdisjoint(options.HELIUM_FROM_NNU) and "YHe" not in given
         if spelt_out and any(kind.role not in (COLD, DARK_ENERGY) for kind in added):
             self.warnings.append("With CAMB's neutrino options, BBN counts only nnu. Consider YHe.")
 
@@ -229,7 +222,7 @@ class Review:
     def _refuse_clashes(self) -> None:
         given = self._given
         check_combination(given)
-        pairs = list(CLASHES)
+        pairs = list(options.CLASHES)
         if self._differs("use_tabulated_w", False):
             pairs += [("use_tabulated_w", "w_of_a")]
             pairs += [

@@ -13,15 +13,8 @@ from scipy.optimize import brentq
 from nanocmb_theory.compiler.jit import Array
 from nanocmb_theory.constants import STANDARD_NEFF, T_FIRAS
 from nanocmb_theory.errors import DomainError, InputError
-from nanocmb_theory.inputs.parameters import (
-    CHOICES,
-    LIMITS,
-    SETTING_LIMITS,
-    Cosmology,
-    Primordial,
-    checked,
-    record_from,
-)
+from nanocmb_theory.inputs.parameters import CHOICES, LIMITS, SETTING_LIMITS, checked, record_from
+from nanocmb_theory.inputs.records import Cosmology, Primordial
 from nanocmb_theory.physics.spectra import primordial
 from nanocmb_theory.physics.thermal import bbn, recfast_atoms
 from nanocmb_theory.plugin import options

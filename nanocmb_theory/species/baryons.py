@@ -9,18 +9,23 @@ from nanocmb_theory.compiler.lanes import Lanes, Rows
 from nanocmb_theory.components import Dust, Parameter, Stress
 from nanocmb_theory.components.component import once_per_table
 from nanocmb_theory.components.records import InitialConditions, Metric, Now
+from nanocmb_theory.species.plasma import require_history
 
 
 class Baryons(Dust):
-    ombh2 = Parameter(0.02237, (1e-3, 0.5), meaning="baryons")
+    ombh2 = Parameter(0.02237, (1e-3, 0.5), meaning="baryons", additive=True)
 
     reduction = "carried"
-    output_names = ("doppler", "delta_baryon", "v_baryon_cdm", "v_newtonian_baryon")
-    suits_halo_model = True
+    output_names = ("delta_baryon", "v_baryon_cdm", "v_newtonian_baryon")
+    varies_slowly = suits_halo_model = True
 
     @once_per_table
     def density(self, a: Array) -> Array:
         return self.ombh2 / (a * a * a)
+
+    def check_background(self) -> None:
+        ombh2 = self.background.contents.cosmology.ombh2
+        require_history(self, ombh2, 3, "ombh2")
 
     @once_per_table
     def cs2(self, a: Array) -> Array:
@@ -34,8 +39,7 @@ class Baryons(Dust):
         rate[1] += self.cs2 * now.k * y[0]
 
     def outputs(self, y: Rows, now: Now, metric: Metric, stress: Stress) -> tuple[Lanes, ...]:
-        newtonian = metric.shear + y[1]
-        return newtonian, y[0], y[1], newtonian
+        return y[0], y[1], metric.shear + y[1]
 
     def speed(self, a: Array) -> Array:
         return np.sqrt(np.abs(self.cs2(a)))

@@ -5,26 +5,41 @@ from typing import Any
 import numpy as np
 
 from nanocmb_theory.compiler.jit import Array
-from nanocmb_theory.compiler.lanes import Lanes, Rows, choose, filled
-from nanocmb_theory.components import Fluid, Parameter, Stress
-from nanocmb_theory.components.records import Groups, InitialConditions, Metric, Now, Truncation
-from nanocmb_theory.components.user_functions import tabulate
+from nanocmb_theory.components import Fluid, Parameter
+from nanocmb_theory.components.component import SCALAR_EQUATIONS
+from nanocmb_theory.components.ppf import PPF
+from nanocmb_theory.components.records import Groups, Truncation
+from nanocmb_theory.components.user_functions import missed_between, tabulate, warn_unresolved
 from nanocmb_theory.errors import DomainError, InputError
 from nanocmb_theory.numerics.lazy import cached_property
 
 LOWEST_W, HIGHEST_W = -15, 1
-PPF_TRANSITION = 0.4  # c_Γ
+# The fraction of the total density that the grid may miss of a user's w(a).
+LARGEST_MISSED_DENSITY = 2e-4
 
 
 class DarkEnergyFluid(Fluid):
     w0 = Parameter(-1.0, (-5, 1), meaning="w today", name="w")
     wa = Parameter(0.0, (-10, 5), meaning="w(a) = w + wa (1 - a)")
-    w_of_a = Parameter(None, meaning="any w(a), in place of w and wa", function=True)
+    w_of_a = Parameter(None, meaning="any w(a)", function=True, instead_of=("w", "wa"))
     cs2 = Parameter(1.0, (0, 1), meaning="the squared sound speed of a fluid, in its rest frame")
 
+    selected_by = "dark_energy_model", ("fluid", "DarkEnergyFluid")
     role = "dark energy"
     closes_budget = True
     reduction = "carried, then averaged"
+
+    @property
+    def varies_slowly(self) -> bool:  # type: ignore[override]
+        return self.w_of_a is None
+
+    def check_background(self) -> None:
+        if self.w_of_a:
+            # The background's nodes are nearly even in a^(1/4).
+            nodes = np.linspace(0.1, 1, round(0.9 * self.precision.background_nodes)) ** 4
+            a, area = missed_between("w_of_a", self.w_of_a, nodes)
+            if 3 * (area / a) @ np.abs(self.share(a)) > LARGEST_MISSED_DENSITY:
+                warn_unresolved("w_of_a", "accuracy")
 
     def w(self, a: Array) -> Array:
         if self.w_of_a is None:
@@ -61,9 +76,14 @@ class DarkEnergyFluid(Fluid):
             advice = "set dark_energy_model to ppf"
             raise DomainError(f"w(a) crosses -1, which a fluid cannot: {advice}.") from None
 
+    @property
+    def _is_inert(self) -> bool:
+        """A cosmological constant has no perturbations, unless something couples to it."""
+        changed = self.changes_since("selected_by", SCALAR_EQUATIONS)
+        return self._is_constant and not (self.links or changed)
+
     def truncations(self, groups: Groups) -> list[Truncation]:
-        """A cosmological constant has nothing to carry."""
-        return [Truncation(0.0, 0 if self._is_constant and not self.is_dragged else self.rows)]
+        return [Truncation(0.0, 0 if self._is_inert else self.rows)]
 
     def speed(self, a: Array) -> float:
         return 0.0 if self._is_constant else self.cs2**0.5
@@ -81,16 +101,11 @@ class DarkEnergyFluid(Fluid):
         return self.cs2 == 1 or self._is_constant
 
 
-class DarkEnergyPPF(DarkEnergyFluid):
-    """The parametrised post-Friedmann scheme, which can cross w = -1. Its one row is Γ.
-
-    Fang, Hu & Lewis (2008), arXiv:0808.3125.
-    """
+class DarkEnergyPPF(PPF, DarkEnergyFluid):
+    """The same w(a) in the parametrised post-Friedmann scheme, which can cross w = -1."""
 
     selected_by = "dark_energy_model", ("ppf", "DarkEnergyPPF")
-    rows = 1
-    velocity_row = None  # type: ignore[assignment]
-    reduction = "averaged"
+    varies_slowly = DarkEnergyFluid.varies_slowly
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
@@ -98,50 +113,7 @@ class DarkEnergyPPF(DarkEnergyFluid):
             raise InputError("cs2 is for a fluid, and dark_energy_model is ppf.")
 
     def refuse_crossing(self, one_plus_w: Array) -> None:
-        """It may."""
+        """PPF may cross."""
 
     def friction(self, a: Array) -> Array:
         return np.zeros_like(a)
-
-    def other_enthalpy(self, a: Array) -> Array:
-        others = (other for other in self.background.components if not other.closes_budget)
-        return sum((other.enthalpy(a) for other in others), np.zeros_like(a))
-
-    @property
-    def fastest_decay(self) -> float:
-        return self.precision.ppf_fastest_decay
-
-    def start(self, y: Rows, now: Now, seed: InitialConditions) -> None:
-        y[0] = 0.0
-
-    def stress(self: Any, y: Rows, now: Now) -> Stress:
-        """The scheme defines no pressure. It is not needed, since it is never carried."""
-        gamma, conformal_hubble, (source, drift) = (
-            y[0],
-            now.conformal_hubble,
-            _relaxation(self, y, now),
-        )
-        screening = 1 + 1.5 * self.other_enthalpy * now.per_k * now.per_k * now.per_beta1
-        flux = self.rho * self.one_plus_w / self.other_enthalpy * self.others.flux
-        flux -= 2 * conformal_hubble * now.k * (source - drift - gamma) / screening
-        density = -2 * now.k * now.k * now.beta1 * gamma - 3 * conformal_hubble * now.per_k * flux
-        return Stress(density, filled(gamma, 0.0), flux, filled(gamma, 0.0))
-
-    def rates(self: Any, y: Rows, rate: Rows, now: Now, metric: Metric) -> None:
-        rate[0] = now.conformal_hubble * _relaxation(self, y, now)[1]
-
-
-def _relaxation(self: Any, y: Rows, now: Now) -> tuple[Lanes, Lanes]:
-    """The source S, and Γ'/ℋ.
-
-    Well inside the horizon Γ is negligible. Capping its rate of decay keeps it from being stiff,
-    and leaves the value that it tends to unchanged.
-    """
-    others, per_hubble = self.others, 1 / now.conformal_hubble
-    comoving = others.density + 3 * now.conformal_hubble * now.per_k * others.flux
-    potential = (others.k_eta + 0.5 * comoving * now.per_k) * now.per_beta1 - now.k * y[0]
-    velocity = others.flux * (1 / self.other_enthalpy) + potential * per_hubble
-    source = 0.5 * self.rho * self.one_plus_w * per_hubble * now.per_k * velocity
-    decay = 1 + (PPF_TRANSITION * per_hubble) ** 2 * now.k * now.k
-    capped = choose(decay, self.fastest_decay, decay, self.fastest_decay)
-    return source, capped * (source / (decay * decay) - y[0])

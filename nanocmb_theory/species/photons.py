@@ -18,8 +18,8 @@ import numpy as np
 from nanocmb_theory.compiler.jit import Array, Flags
 from nanocmb_theory.compiler.lanes import Lanes, Rows, filled, rows_from
 from nanocmb_theory.components import FreeStreaming, Parameter, Stress, streaming
-from nanocmb_theory.components.bases import averaged_contrast
 from nanocmb_theory.components.component import once_per_table
+from nanocmb_theory.components.free_streaming import averaged_contrast
 from nanocmb_theory.components.records import (
     Groups,
     InitialConditions,
@@ -29,7 +29,9 @@ from nanocmb_theory.components.records import (
     Window,
 )
 from nanocmb_theory.constants import T_FIRAS, photon_density
+from nanocmb_theory.errors import InputError
 from nanocmb_theory.numerics.tables import interpolate
+from nanocmb_theory.species.plasma import require_history
 
 # For the closure of the hierarchies, which scattering damps too: see `streaming.stream`.
 ABSORPTION = 0.6
@@ -40,27 +42,31 @@ TIGHT_COUPLING_END, DIFFUSION_CENTRE, DIFFUSION_WIDTH = 0.7, 0.56, 0.7
 class Photons(FreeStreaming):
     TCMB = Parameter(T_FIRAS, (1, 6), "K", "the temperature of the CMB")
 
-    partners = {"baryons": "Baryons"}
     reduction = "averaged"
     streams_freely = False
-    output_names = ("monopole", "quadrupole", "delta_photon", "pi_photon")
-    suits_halo_model = True
+    is_observed = True
+    output_names = ("monopole", "doppler", "quadrupole", "delta_photon", "pi_photon")
+    varies_slowly = suits_halo_model = True
 
     @once_per_table
     def density(self, a: Array) -> Array:
         return photon_density(self.TCMB) / (a * a) ** 2
 
-    @once_per_table
+    def check_background(self) -> None:
+        require_history(self, photon_density(self.background.contents.cosmology.TCMB), 4, "TCMB")
+        if self.differs_from(Photons, ["opacity"]):
+            raise InputError(f"{type(self).__name__}.opacity is the sum of `drags`. Change those.")
+
     def opacity(self, a: Array) -> Array:
-        """κ' in 1/Mpc."""
-        return interpolate(self.thermal.a, self.thermal.comoving_opacity, a) / (a * a)
+        """κ' in 1/Mpc, at the nodes of the table. All that drags on them scatters alike."""
+        return sum((link.on_self for link in self.links[1:]), self.links[0].on_self)
 
     @property
     def tau_star(self) -> float:
         return self.thermal.tau_star
 
     def drags(self, a: Array) -> dict[type | str, Array]:
-        return {"Baryons": self.opacity(a)}
+        return {"Baryons": interpolate(self.thermal.a, self.thermal.thomson_opacity, a) / (a * a)}
 
     def start(self, y: Rows, now: Now, seed: InitialConditions) -> None:
         y[0], y[1] = 4 / 3 * seed.contrast, 4 / 3 * seed.velocity
@@ -92,13 +98,15 @@ class Photons(FreeStreaming):
         y[e2] += quadrupole
 
     def outputs(self: Any, y: Rows, now: Now, metric: Metric, stress: Stress) -> tuple[Lanes, ...]:
-        """The monopole is the Newtonian δ/4 + Ψ. Once averaged, the baryons' weight sets it."""
+        """The monopole is the Newtonian δ/4 + ψ. Once averaged, the scatterers' weight sets it.
+        The Doppler term is their Newtonian velocity."""
+        doppler = self.drag_velocity + metric.shear
         if self.rows == 0:
-            monopole = -self.opacity * now.per_k * (self.baryons[1] + metric.z)
+            monopole = -self.opacity * now.per_k * (self.drag_velocity + metric.z)
             zero = filled(monopole, 0.0)
-            return monopole, zero, 4 * monopole + averaged_contrast(now, metric), zero
+            return monopole, doppler, zero, 4 * monopole + averaged_contrast(now, metric), zero
         monopole = 0.25 * y[0] - metric.k_eta * now.per_k * now.per_beta1 + 2 * metric.weyl
-        return monopole, _quadrupole(y, _lengths(self, self.rows)[0] + 1), y[0], y[2]
+        return monopole, doppler, _quadrupole(y, _lengths(self, self.rows)[0] + 1), y[0], y[2]
 
     # How many multipoles, and for how long
 
@@ -162,6 +170,10 @@ class Photons(FreeStreaming):
     def _time_when(self, rising: Array, values: Array) -> Array:
         """When a quantity that rises along the recombination grid reaches each of `values`."""
         return self.background.time_at(np.interp(values, rising, self.thermal.recombination.a))
+
+    def has_stiff_sound(self) -> bool:
+        """Silk damping ends their waves, in a window of its own."""
+        return self.differs_from(Photons, ["relax"])
 
     def frequency(self, a: Array) -> float:
         return 0.0

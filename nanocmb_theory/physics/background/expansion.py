@@ -5,20 +5,19 @@ Times and distances are in Mpc. Densities called `rho` are 8πGρ, in 1/Mpc².
 
 import functools
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq
 
 from nanocmb_theory import constants
 from nanocmb_theory.compiler.jit import Array, inlined, kernel
-from nanocmb_theory.components import Component
+from nanocmb_theory.components import Component, Gravity, couplings
 from nanocmb_theory.components.component import COLD, RADIATION, ROLES, WARM
 from nanocmb_theory.constants import C_KM_S, DENSITY_UNIT
 from nanocmb_theory.errors import DomainError, InputError
-from nanocmb_theory.inputs.parameters import Cosmology
+from nanocmb_theory.inputs.records import Cosmology
 from nanocmb_theory.numerics.bounds import greatest, least
 from nanocmb_theory.numerics.lazy import cached_property
 from nanocmb_theory.numerics.tables import cumulative, evenly_spaced_at, interpolate
@@ -96,10 +95,11 @@ def _total(densities: Array, chosen: list[bool]) -> Array:
 class Contents:
     """What fills the universe. The Hubble constant then sets how much closes the budget."""
 
-    cosmology: Cosmology
+    cosmology: Cosmology  # with every override in force
     components: tuple[Component, ...]
     grid: ScaleFactorGrid
     densities: Array  # [component, node]: ρa⁴ in the unit of Ωh², before any scaling
+    newton_ratio: Array  # [node]: G(a)/G
 
     @cached_property
     def closing(self) -> int:
@@ -123,20 +123,25 @@ class Background:
         return self.contents.components
 
     def find(self, kind: type | str) -> Any:
-        """The component of a class, or of a class's name."""
-        for component in self.components:
-            if kind in (type(component), type(component).__name__):
-                return component
-        names = ", ".join(type(component).__name__ for component in self.components)
-        raise InputError(f"There is no component {getattr(kind, '__name__', kind)}, only {names}.")
+        """The component of a class, or of a class's name, or the subclass that replaces it."""
+        return couplings.find(self.components, kind)
+
+    def index(self, kind: type | str) -> int:
+        return self.components.index(self.find(kind))
+
+    @property
+    def informed_gravity(self) -> Any:
+        return self._informed(self.find(Gravity))
+
+    def _informed(self, part: Component, **knowledge: Any) -> Component:
+        twin = object.__new__(type(part))
+        vars(twin).update(vars(part), background=self, **knowledge)
+        return twin
 
     def informed(self, **knowledge: Any) -> list[Component]:
         """Copies of the components that know this background, and more. The originals do not, so
         that no cycle of references keeps old cosmologies in memory."""
-        copies = [object.__new__(type(part)) for part in self.components]
-        for twin, part in zip(copies, self.components, strict=True):
-            vars(twin).update(vars(part), background=self, **knowledge)
-        return copies
+        return [self._informed(part, **knowledge) for part in self.components]
 
     @property
     def thermal_effects(self) -> list[Component]:
@@ -156,7 +161,9 @@ class Background:
     def closing_scale(self) -> float:
         """What the density of the species that closes the budget is multiplied by."""
         contents = self.contents
-        left = self.h2 * (1 - contents.cosmology.omk) - contents.fixed[-1]
+        left = (
+            self.h2 * (1 - contents.cosmology.omk) / contents.newton_ratio[-1] - contents.fixed[-1]
+        )
         return float(left / contents.densities[contents.closing, -1])
 
     @cached_property
@@ -169,6 +176,12 @@ class Background:
     def density_table(self, *roles: str) -> Array:
         """ρa⁴ on the grid, of the species with any of these roles."""
         return _total(self.densities, [part.role in roles for part in self.components])
+
+    @cached_property
+    def cold_density(self) -> Array:
+        """ρa⁴ on the grid, of all that counts as cold matter. A relic counts as it is when slow."""
+        warm = [(p.role == WARM) * p.cold_share for p in self.components]
+        return self.density_table(COLD) + np.dot(warm, self.densities[:, -1]) * self.contents.grid.a
 
     def density_besides(self, kind: type, a: Array) -> Array:
         """ρa⁴ of all the other species."""
@@ -185,17 +198,23 @@ class Background:
         """8πGa²ρ of the species with any of these roles."""
         return DENSITY_UNIT * self.contents.grid.at(self.density_table(*roles), a) / (a * a)
 
-    def effective_neutrinos(self, *roles: str) -> float:
-        """N_eff at nucleosynthesis: the density of these roles, less that of the photons."""
+    def effective_neutrinos(self, *roles: str, by_expansion: bool = False) -> float:
+        """N_eff at nucleosynthesis: the density of these roles, less that of the photons.
+
+        `by_expansion`, it is the N_eff that would expand as fast in general relativity.
+        """
         photons = constants.photon_density(self.contents.cosmology.TCMB)
-        total = float(self.contents.grid.at(self.density_table(*roles), NUCLEOSYNTHESIS_A))
+        table = self.density_table(*roles) * (self.contents.newton_ratio if by_expansion else 1.0)
+        total = float(self.contents.grid.at(table, NUCLEOSYNTHESIS_A))
         return (total / photons - 1) / constants.NEUTRINO_TO_PHOTON
 
     @cached_property
     def equality(self) -> float:
-        """The a at which cold matter first equals radiation. Warm species count as relativistic."""
-        radiation = self.density_table(RADIATION) + self.density_table(WARM)[0]
-        excess, a = self.density_table(COLD) / radiation, self.contents.grid.a
+        """The a at which cold matter first equals radiation. Warm species count as relativistic,
+        but for their `cold_share`."""
+        warm = [(p.role == WARM) * (1 - p.cold_share) for p in self.components]
+        radiation = self.density_table(RADIATION) + np.dot(warm, self.densities[:, 0])
+        excess, a = self.cold_density / radiation, self.contents.grid.a
         if excess.max() <= 1:  # It is still to come.
             return float(1 / excess[-1])
         first = min(max(int(np.argmax(excess > 1)) - 2, 0), a.size - 4)
@@ -206,11 +225,13 @@ class Background:
         """(da/dτ)² on the grid (Moss, equations 2 and 3)."""
         contents = self.contents
         total = contents.fixed + self.closing_scale * contents.densities[contents.closing]
-        return DENSITY_UNIT / 3 * total - self.curvature * contents.grid.a**2
+        return (
+            DENSITY_UNIT / 3 * contents.newton_ratio * total - self.curvature * contents.grid.a**2
+        )
 
     @cached_property
     def _time_per_a(self) -> Array:
-        """dτ/da. A search for H0 may stray where H² < 0, and there finds a huge distance."""
+        """dτ/da. A trial background may have H² < 0 somewhere, which `check` rejects."""
         return 1 / np.sqrt(np.maximum(self.friedmann, 1e-6 * self.friedmann[0]))
 
     @cached_property
@@ -296,7 +317,7 @@ class Background:
         if isinstance(species, str) and species in ROLES:
             table = self.density_table(species)
         else:
-            table = self.densities[self.components.index(self.find(species))]
+            table = self.densities[self.index(species)]
         return DENSITY_UNIT * self.contents.grid.at(table, a) / (3 * self.expansion_rate(a) ** 2)
 
     def acoustic_angle(self, z: float) -> float:
@@ -317,28 +338,3 @@ class Background:
         g1 = 0.0783 * baryons**-0.238 / (1 + 39.5 * baryons**0.763)
         g2 = 0.560 / (1 + 21.1 * baryons**1.81)
         return float(1048 * (1 + 0.00124 * baryons**-0.738) * (1 + g1 * matter**g2))
-
-
-def match_angle(
-    start: Background, theta: float, h0_range: tuple[float, float], z_star: float | None
-) -> Background:
-    """The background whose acoustic angle at `z_star` (θ_MC if None) is `theta`."""
-
-    @functools.cache
-    def excess(log_h0: float) -> float:
-        trial = replace(start, H0=math.exp(log_h0))
-        angle = trial.cosmomc_theta() if z_star is None else trial.acoustic_angle(z_star)
-        return 1 - theta / angle
-
-    low, high = map(math.log, h0_range)
-    # The angle goes nearly as H0^(1/5), which usually brackets the answer at once and tightly.
-    first = min(max(math.log(start.H0), low), high)
-    second = min(max(first - 7 * excess(first), low), high)
-    if excess(first) * excess(second) <= 0:
-        low, high = sorted((first, second))
-    if not excess(low) * excess(high) <= 0:
-        name = "cosmomc_theta" if z_star is None else "thetastar"
-        raise DomainError(
-            f"No H0 from {h0_range[0]:g} to {h0_range[1]:g} gives {name} = {theta:g}."
-        )
-    return replace(start, H0=math.exp(brentq(excess, low, high, xtol=1e-9)))

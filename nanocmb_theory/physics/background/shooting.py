@@ -1,132 +1,165 @@
-"""The background of a species that is an ODE, solved beside the rest of the universe."""
+"""Solve the species whose background is an ODE, and shoot for what they must come to.
+
+Those are the ones with `state_rates`, and the parties to an exchange of energy. A party that has a
+formula for its density keeps that value today, or starts empty if that is zero.
+"""
 
 import contextlib
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.integrate import RK45
+from scipy.integrate import cumulative_trapezoid
 from scipy.optimize import root
 
-from nanocmb_theory.compiler.equations import Constants, Equations, Program, compiled
-from nanocmb_theory.compiler.jit import Array, kernel
-from nanocmb_theory.components import Component
+from nanocmb_theory.compiler.jit import Array
+from nanocmb_theory.components import Component, couplings
 from nanocmb_theory.components.hooks import label, tabulated
 from nanocmb_theory.constants import DENSITY_UNIT
 from nanocmb_theory.errors import DomainError, InputError
-from nanocmb_theory.physics.background.expansion import Background, value_at
+from nanocmb_theory.numerics.tables import interpolate
+from nanocmb_theory.physics.background.expansion import Background
+from nanocmb_theory.physics.background.ode import LOG_A, JointODE, State, Surroundings
 
-FIRST_LOG_A = math.log(1e-10)
-MOST_STEPS, LONGEST_STEP = 200_000, 0.1  # in ln a
 MISMATCH_TOLERANCE = 1e-6
-HOOKS = ("state_rates", "state_density")
-# Dormand & Prince (1980), with the row of the result as a seventh substep.
-NODES, ERROR_WEIGHTS = np.append(RK45.C, 1.0), RK45.E.copy()
-SUBSTEP_WEIGHTS = np.vstack([np.pad(RK45.A, ((0, 0), (0, 1))), RK45.B])
-
-SLOPE = """
-def slope(state, log_a, constants, rest, out):
-    own, a = {own}, math.exp(log_a)
-    squared = value_at(rest, a) + DENSITY_UNIT / 3 * a**4 * {state_density}(own, state, a)
-    conformal_hubble = math.sqrt(squared) / a
-    {rates}, = {state_rates}(own, state, a, conformal_hubble)
-    {targets}, = {scaled},
-"""
+# A density today is held this many times tighter, since the spectra are sensitive to it.
+DENSITY_WEIGHT = 30.0
+TODAY = np.ones(1)
 
 
-def _integrator(slope: Callable[..., None]) -> Callable[..., Any]:
-    def integrate(start: Array, constants: Constants, rest: Array, tolerance: float) -> Array:
-        """[step, ln a and the state and its slope]. It stops short of today if it fails."""
-        size = start.size
-        history, slopes = np.empty((MOST_STEPS, 1 + 2 * size)), np.empty((NODES.size, size))
-        state, trial, out = start.copy(), start.copy(), np.empty(size)
-        log_a, step, count = FIRST_LOG_A, 0.0, 0
-        slope(state, log_a, constants, rest, out)
-        for i in range(size):
-            slopes[0, i] = out[i]
-        while count < MOST_STEPS and log_a < 0:
-            for substep in range(1, NODES.size):
-                for i in range(size):
-                    trial[i] = state[i]
-                    for earlier in range(substep):
-                        trial[i] += step * SUBSTEP_WEIGHTS[substep, earlier] * slopes[earlier, i]
-                slope(trial, log_a + NODES[substep] * step, constants, rest, out)
-                for i in range(size):
-                    slopes[substep, i] = out[i]
-            error = 1e-30
-            for i in range(size):
-                change = 0.0
-                for substep in range(NODES.size):
-                    change += step * ERROR_WEIGHTS[substep] * slopes[substep, i]
-                scale = tolerance * (abs(trial[i]) + abs(state[i]) + abs(out[i])) + 1e-200
-                error = max(error, abs(change) / scale) if math.isfinite(change) else 1e10
-            if error < 1:
-                log_a += step
-                history[count, 0] = log_a
-                for i in range(size):
-                    history[count, 1 + i] = state[i] = trial[i]
-                    history[count, 1 + size + i] = slopes[0, i] = out[i]
-                count += 1
-            elif step < 1e-12:
-                break
-            wanted = (step or LONGEST_STEP) * min(0.85 * error**-0.2, 4.0)
-            step = min(wanted, LONGEST_STEP, -log_a)
-        return history[:count].copy()
-
-    return kernel(integrate)
+def evolves(component: Component) -> bool:
+    return component.is_exchanging or component.defines("state_rates")
 
 
-def _solver(component: Component, size: int) -> Callable[[Array], Array]:
-    """Takes the (da/dτ)² of all else, and gives the history for the component as it now is."""
-    equations = Equations(component, HOOKS, columns=False)
+class _Field:
+    """A species with a state of its own."""
 
-    def build(program: Program) -> Callable[..., Any]:
-        names = [f"rate{i}" for i in range(size)]
-        source = SLOPE.format(
-            own=program.record(0, lambda name: "0"),
-            state_density=program.hook(0, "state_density"),
-            state_rates=program.hook(0, "state_rates"),
-            rates=", ".join(names),
-            targets=", ".join(f"out[{i}]" for i in range(size)),
-            scaled=", ".join(f"{name} / conformal_hubble" for name in names),
-        )
-        known = {"math": math, "DENSITY_UNIT": DENSITY_UNIT, "value_at": value_at}
-        return _integrator(program.define(source, known))
+    def __init__(self, part: Any, budget: float) -> None:
+        """`budget` is the Ωh² that closes it."""
+        self.part, self.budget, self.log_dilution = part, budget, np.zeros(LOG_A.size)
+        guesses = part.guesses()
+        self.unknowns = list(guesses)
+        vars(part).update(guesses | {n: v for n, v in vars(part).items() if n in guesses})
+        if not part.defines("state_density") or not self._has_a_rate_for_each_variable():
+            needs = "a state_density, and one rate for each of initial_state"
+            raise InputError(f"{label(part, 'state_rates')} needs {needs}.")
 
-    start = np.array(component.initial_state(), float)
-    count = np.size(component.state_rates(start, math.exp(FIRST_LOG_A), 1.0))
-    if count != size or not component.defines("state_density"):
-        needs = "a state_density, and one rate for each of initial_state"
-        raise InputError(f"{label(component, 'state_rates')} needs {needs}.")
-    integrate = compiled(("background", size), [equations], build)
-    tolerance = component.precision.state_tolerance
-    return lambda rest: integrate(
-        np.array(component.initial_state(), float), equations.constants(), rest, tolerance
+    def _has_a_rate_for_each_variable(self) -> bool:
+        if self.part.partners:  # Their states are known only in the compiled code.
+            return True
+        start = np.array(self.start(), float)
+        return np.size(self.part.state_rates(start, math.exp(LOG_A[0]), 1.0)) == start.size
+
+    def start(self) -> Sequence[float]:
+        return self.part.initial_state()
+
+    def take(self, state: State) -> None:
+        self.part.state = state
+
+    def mismatch(self) -> list[float]:
+        found = list(np.ravel(self.part.mismatch()))
+        if self.part.closes_budget:
+            found.append(DENSITY_WEIGHT * (self.part.density(TODAY).item() / self.budget - 1))
+        if len(found) != len(self.unknowns):
+            but = ", bar the one that closes the budget" * self.part.closes_budget
+            raise InputError(
+                f"{label(self.part, 'mismatch')} must give one number for each guess{but}."
+            )
+        return found
+
+
+class _Party:
+    """A species with a formula for its density, which an exchange changes.
+
+    Its one variable is its density over its dilution. It shoots for the log of the first value.
+    """
+
+    def __init__(self, part: Any, budget: float) -> None:
+        self.part, self.log_dilution = part, np.log(part.dilution(np.exp(LOG_A)))
+        self.today = budget if part.closes_budget else type(part).density(part, TODAY).item()
+        if self.today < 0:
+            raise DomainError(f"{type(part).__name__} would have a negative density today.")
+        self.unknowns = ["log_first_amount"] if self.today else []
+
+    def start(self) -> Sequence[float]:
+        return [math.exp(self.part.log_first_amount) if self.today else 0.0]
+
+    def take(self, state: State) -> None:
+        self.part.state = state
+        self.part.density = functools.partial(_diluted, state, self.log_dilution)
+
+    def mismatch(self) -> list[float]:
+        if not self.today:
+            return []
+        return [DENSITY_WEIGHT * (self.part.state(TODAY).item() / self.today - 1)]
+
+
+def _diluted(state: State, log_dilution: Array, a: Array) -> Array:
+    """Before the ODE starts, it keeps its first power law."""
+    log_a = np.log(a)
+    within, slope = np.maximum(log_a, LOG_A[0]), np.diff(log_dilution[:2]) / np.diff(LOG_A[:2])
+    return state(a)[0] * np.exp(
+        interpolate(LOG_A, log_dilution, within) + slope[0] * (log_a - within)
     )
 
 
-def evolve(component: Component, background: Background) -> Background:
-    """The background with this component solved afresh, and all the rest as it was."""
+def _guess_amounts(parties: dict[Component, _Party], background: Background) -> None:
+    """From the exchange as it would be between the densities of the formulae."""
+    a, fresh = (
+        np.exp(LOG_A),
+        {p: party for p, party in parties.items() if "log_first_amount" not in vars(p)},
+    )
+    amounts, conformal_hubble = (
+        {p: party.today for p, party in fresh.items()},
+        background.expansion_rate(a) / a,
+    )
+    for part, other in couplings.exchanging_pairs(background.components):
+        if part in fresh and other in fresh and amounts[part]:
+            dilution, other_dilution = (np.exp(fresh[p].log_dilution) for p in (part, other))
+            densities = fresh[part].today * dilution, fresh[other].today * other_dilution
+            per_efold = (
+                part.energy_gain(np.ones((1, a.size)), a, conformal_hubble, *densities)
+                / conformal_hubble
+            )
+            growth = cumulative_trapezoid(per_efold / densities[0], LOG_A, initial=0)
+            earlier = np.exp(np.clip(growth - growth[-1], -100, 100))
+            amounts[part] *= earlier[0]
+            lost = np.trapezoid(per_efold * earlier / other_dilution, LOG_A)
+            amounts[other] = max(amounts[other] + lost, amounts[other] / 10)
+    for part, amount in amounts.items():
+        vars(part)["log_first_amount"] = math.log(amount) if amount else 0.0
+
+
+def evolve(parts: Sequence[Component], background: Background) -> Background:
+    """The background with these components solved afresh, and all the rest as it was."""
     contents, grid = background.contents, background.contents.grid
-    index = contents.components.index(component)
-    rest = background.friedmann - DENSITY_UNIT / 3 * contents.densities[index]
-    component.background = background
-    unknown = component.guesses()
-    vars(component).update(unknown | {n: v for n, v in vars(component).items() if n in unknown})
-    solver = _solver(component, len(component.initial_state()))
-
-    def mismatch(values: Array) -> Array:
-        vars(component).update(zip(unknown, values.tolist(), strict=True))
-        component.state = _interpolated(component, solver(rest))
-        return np.array(component.mismatch(), float)
-
-    _shoot(component, mismatch, np.array([vars(component)[name] for name in unknown], float))
-    densities = contents.densities.copy()
-    densities[index] = tabulated(component, "density", grid.a) * (grid.a * grid.a) ** 2
-    del component.background
+    rows, budget = (
+        [contents.components.index(p) for p in parts],
+        background.densities[contents.closing, -1],
+    )
+    for part in parts:
+        part.background, part.scale = background, 1.0
+    try:
+        members = [(_Field if p.defines("state_rates") else _Party)(p, budget) for p in parts]
+        _guess_amounts({m.part: m for m in members if isinstance(m, _Party)}, background)
+        own = DENSITY_UNIT / 3 * contents.newton_ratio * background.densities[rows].sum(axis=0)
+        dilutions = np.array([member.log_dilution for member in members])
+        _shoot(members, Surroundings(background.friedmann - own, contents.newton_ratio, dilutions))
+        densities = contents.densities.copy()
+        densities[rows] = [
+            tabulated(part, "density", grid.a) * (grid.a * grid.a) ** 2 for part in parts
+        ]
+    finally:
+        for part in parts:
+            del part.background
+    for member, row in zip(members, rows, strict=True):
+        if isinstance(member, _Party) and densities[row].min() < 0:
+            raise DomainError(
+                f"The exchange makes the density of {type(member.part).__name__} negative."
+            )
     return replace(background, contents=replace(contents, densities=densities))
 
 
@@ -134,54 +167,26 @@ class _FoundError(Exception):
     """Ends a search at the first point that is good enough."""
 
 
-def _shoot(component: Component, mismatch: Callable[[Array], Array], start: Array) -> None:
-    """Leave the component at the solution."""
+def _shoot(members: Sequence[_Field | _Party], rest: Surroundings) -> None:
+    """Leave the components at the solution."""
+    ode = JointODE([m.part for m in members], [len(m.start()) for m in members])
+    unknowns = [(vars(member.part), name) for member in members for name in member.unknowns]
 
     @functools.cache
     def missed(*values: float) -> Array:
-        found = mismatch(np.array(values))
-        if found.shape != start.shape:
-            raise InputError(f"{label(component, 'mismatch')} must give one number for each guess.")
+        for (attributes, name), value in zip(unknowns, values, strict=True):
+            attributes[name] = float(value)
+        start = np.array([value for member in members for value in member.start()], float)
+        for member, state in zip(members, ode.solve(start, rest), strict=True):
+            member.take(state)
+        found = np.array([value for member in members for value in member.mismatch()], float)
         if np.all(np.abs(found) < MISMATCH_TOLERANCE):
             raise _FoundError
         return found
 
+    guesses = [attributes[name] for attributes, name in unknowns]
     with contextlib.suppress(_FoundError):
-        missed(*start)
-        root(lambda values: missed(*values), start, options={"xtol": 0, "eps": 1e-9, "factor": 1})
-        raise DomainError(f"No solution makes {label(component, 'mismatch')} vanish.")
-
-
-def _interpolated(component: Component, history: Array) -> Callable[[Array], Array]:
-    if len(history) < 2 or history[-1, 0] < 0:
-        z = math.exp(-history[-1, 0]) - 1 if len(history) else math.exp(-FIRST_LOG_A)
-        reason = "it is too fast or not finite, or H² is negative"
-        raise DomainError(f"{label(component, 'state_rates')} stops at z = {z:.3g}: {reason}.")
-    return functools.partial(_state_at, history)
-
-
-def _state_at(history: Array, a: Array) -> Array:
-    log_a = np.log(a, dtype=float)
-    return _hermite(history, log_a.ravel()).reshape(-1, *log_a.shape)
-
-
-@kernel
-def _hermite(history: Array, log_a: Array) -> Array:
-    """The cubic through the values and slopes at the two nearest steps. The ends hold beyond."""
-    size, i, last = history.shape[1] // 2, 0, len(history) - 1
-    result = np.empty((size, log_a.size))
-    for p in range(log_a.size):
-        while i < last - 1 and history[i + 1, 0] < log_a[p]:
-            i += 1
-        while i > 0 and history[i, 0] > log_a[p]:
-            i -= 1
-        step = history[i + 1, 0] - history[i, 0]
-        t = min(max((log_a[p] - history[i, 0]) / step, 0.0), 1.0)
-        for j in range(1, size + 1):
-            chord = history[i + 1, j] - history[i, j]
-            early, late = (
-                step * history[i, size + j] - chord,
-                step * history[i + 1, size + j] - chord,
-            )
-            result[j - 1, p] = history[i, j] + t * (chord + (1 - t) * ((1 - t) * early - t * late))
-    return result
+        missed(*guesses)
+        root(lambda values: missed(*values), guesses, options={"xtol": 0, "eps": 1e-9, "factor": 1})
+        hooks = (label(m.part, "mismatch") for m in members if m.unknowns)
+        raise DomainError(f"No solution makes {' and '.join(hooks)} vanish.")

@@ -1,10 +1,14 @@
 """From a cosmology to its background: make the species, and find H0 and all that they shoot for."""
 
+import functools
 from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from nanocmb_theory.components import Component
+from nanocmb_theory.compiler.jit import Array
+from nanocmb_theory.components import Component, Gravity, couplings
 from nanocmb_theory.components.component import (
     COLD,
     DARK_ENERGY,
@@ -12,15 +16,18 @@ from nanocmb_theory.components.component import (
     REDUCTIONS,
     ROLES,
     WARM,
+    evaluate,
 )
-from nanocmb_theory.components.hooks import label, tabulated
+from nanocmb_theory.components.hooks import checked_values, label, tabulated
 from nanocmb_theory.errors import DomainError, InputError
-from nanocmb_theory.inputs.parameters import Cosmology
-from nanocmb_theory.physics.background import shooting
-from nanocmb_theory.physics.background.expansion import Background, Contents, grid_of, match_angle
+from nanocmb_theory.inputs.found import FoundInputs
+from nanocmb_theory.inputs.overrides import make_components
+from nanocmb_theory.numerics.bounds import least
+from nanocmb_theory.physics.background import acoustic_angle, shooting
+from nanocmb_theory.physics.background.expansion import Background, Contents, grid_of
 from nanocmb_theory.precision import Precision
 
-# New species may change faster than the standard ones, and get this many times the nodes.
+# Unless every species `varies_slowly`, the grid has this many times the nodes.
 REFINEMENT = 4
 # Rounds of H0, z* and the ODEs in turn, until H² and z* change by less than TOLERANCE.
 # That grows as the cube of the round, so that the noise of adaptive steps cannot hold it up.
@@ -32,41 +39,47 @@ EARLY_A = 1e-12
 
 
 def solve_background(
-    cosmology: Cosmology, precision: Precision, last_scattering: Callable[[Background], float]
+    found: FoundInputs, precision: Precision, last_scattering: Callable[[Background], float]
 ) -> Background:
     """`last_scattering` gives z*, which only a search for θ* asks for."""
-    components = _make_components(cosmology, precision)
-    evolving = [part for part in components if part.defines("state_rates")]
-    refined = evolving or not all(part.is_shipped for part in components)
-    grid = grid_of(precision.background_nodes * (REFINEMENT if refined else 1))
-    densities = np.zeros((len(components), grid.a.size))
-    for row, part in zip(densities, components, strict=True):
-        if part not in evolving:
-            row[:] = tabulated(part, "density", grid.a)
-            _settle_role(part)
-    densities *= (grid.a * grid.a) ** 2
-    background = Background(Contents(cosmology, components, grid, densities), cosmology.H0)
-    if not densities[background.contents.closing, -1]:
-        closer = components[background.contents.closing]
-        raise InputError(f"{label(closer, 'density')} closes the budget, so needs a formula.")
-    background = _converge(background, evolving, last_scattering)
+    cosmology, components = make_components(found.cosmology, precision, found)
+    for pair in couplings.exchanging_pairs(components):
+        pair[0].is_exchanging = pair[1].is_exchanging = True
+    is_smooth = all(part.varies_slowly and not part.is_exchanging for part in components)
+    grid = grid_of(precision.background_nodes * (1 if is_smooth else REFINEMENT))
+    densities = (
+        np.array([_first_density(part, grid.a) for part in components]) * (grid.a * grid.a) ** 2
+    )
+    gravity = couplings.find(components, Gravity)
+    contents = Contents(cosmology, components, grid, densities, _newton_ratio(gravity, grid.a))
+    closer = components[contents.closing]
+    if not densities[contents.closing, -1]:
+        raise InputError(f"{label(closer, 'density')} closes the budget, so cannot be zero today.")
+    # An ODE that closes the budget depends on H0 as a density that reads it does.
+    start = Background(contents, closer.cosmology.H0 if shooting.evolves(closer) else cosmology.H0)
+    background = _converge(start, found, last_scattering)
     _require_radiation_era(background)
+    for part in background.informed():
+        part.check_background()
     return background
 
 
-def _make_components(cosmology: Cosmology, precision: Precision) -> tuple[Component, ...]:
-    components = tuple(kind(cosmology, precision) for kind in cosmology.kinds)
-    for source in components:
-        if source.reduction not in (None, *REDUCTIONS):
-            raise InputError(f"{label(source, 'reduction')} must be None or one of {REDUCTIONS}.")
-        for name, value in source.overrides().items():
-            if name not in cosmology.values:
-                raise InputError(f"{label(source, 'overrides')}: no species has {name}.")
-            for other in components:
-                for attribute, parameter in other.parameters().items():
-                    if parameter.name == name and other is not source:
-                        setattr(other, attribute, value)
-    return components
+def _first_density(part: Component, a: Array) -> Array:
+    """Until its ODE is solved, a species is absent, or else a cosmological constant."""
+    if part.reduction not in (None, *REDUCTIONS):
+        raise InputError(f"{label(part, 'reduction')} must be None or one of {REDUCTIONS}.")
+    if part.defines("state_rates"):
+        return np.full_like(a, part.closes_budget)
+    density = tabulated(part, "density", a)
+    _settle_role(part)
+    return density
+
+
+def _newton_ratio(gravity: Any, a: Array) -> Array:
+    ratio = checked_values(label(gravity, "newton_ratio"), evaluate(gravity.newton_ratio, a), a)
+    if not least(ratio) > 0:
+        raise DomainError(f"{label(gravity, 'newton_ratio')} must be positive.")
+    return ratio
 
 
 def _settle_role(component: Component) -> None:
@@ -83,40 +96,55 @@ def _settle_role(component: Component) -> None:
 
 
 def _converge(
-    background: Background,
-    evolving: list[Component],
-    last_scattering: Callable[[Background], float],
+    background: Background, found: FoundInputs, last_scattering: Callable[[Background], float]
 ) -> Background:
     """The ODEs depend on H0 and z* on the ODEs, both weakly, so taking turns settles them."""
-    cosmology = background.contents.cosmology
-    limits = cosmology.theta_H0_range
-    if not evolving and cosmology.thetastar is None:
-        return _checked(_with_angle(background, limits, None))
-    z_star = background.fitted_last_scattering()
+    evolving = [part for part in background.components if shooting.evolves(part)]
+    follows_z_star = found.cosmology.thetastar is not None
+    z_star = background.fitted_last_scattering() if follows_z_star else None
+    if not (evolving or follows_z_star):
+        return _matched(_with_angle(background, found, None), found, None)
     for done in range(MOST_ROUNDS):
         before, last_z_star = background.friedmann, z_star
+        if evolving:
+            background = shooting.evolve(evolving, background)
         for part in evolving:
-            background = shooting.evolve(part, background)
             _settle_role(part)
-        if done and cosmology.thetastar is not None:
+        if done and follows_z_star:
             z_star = last_scattering(_checked(background))
-        change = np.max(np.abs(before / background.friedmann - 1))
-        if done and max(change, abs(last_z_star / z_star - 1)) < TOLERANCE * done**3:
-            inside = limits[0] <= background.H0 <= limits[1]
-            return _checked(background if inside else _with_angle(background, limits, z_star))
-        background = _with_angle(background, (limits[0] / 2, limits[1] * 2), z_star)
+        moved = abs(last_z_star / z_star - 1) if last_z_star and z_star else 0.0
+        if (
+            done
+            and max(np.abs(before / background.friedmann - 1).max(), moved) < TOLERANCE * done**3
+        ):
+            return _matched(background, found, z_star)
+        background = _with_angle(background, found, z_star)
     raise DomainError("The background does not settle: its species depend too much on each other.")
 
 
-def _with_angle(
-    start: Background, h0_range: tuple[float, float], z_star: float | None
-) -> Background:
-    cosmology = start.contents.cosmology
-    if cosmology.cosmomc_theta is not None:
-        return match_angle(start, cosmology.cosmomc_theta, h0_range, None)
-    if cosmology.thetastar is not None:
-        return match_angle(start, cosmology.thetastar, h0_range, z_star)
-    return start
+def _angle(background: Background, z_star: float | None) -> float:
+    background.check()
+    return background.cosmomc_theta() if z_star is None else background.acoustic_angle(z_star)
+
+
+def _with_angle(start: Background, found: FoundInputs, z_star: float | None) -> Background:
+    """With the H0 that comes closest to the acoustic angle, if one is given."""
+    if (theta := acoustic_angle.wanted(found.cosmology)[1]) is None:
+        return start
+    if "H0" in found.known:  # A component read it, so it has been searched for already.
+        return replace(start, H0=found.known["H0"])
+    trial = functools.cache(lambda hubble_constant: replace(start, H0=hubble_constant))
+    limits = found.cosmology.theta_H0_range
+    return trial(
+        acoustic_angle.closest(lambda h: _angle(trial(h), z_star), theta, limits, start.H0)
+    )
+
+
+def _matched(background: Background, found: FoundInputs, z_star: float | None) -> Background:
+    if acoustic_angle.wanted(found.cosmology)[1] is not None:
+        acoustic_angle.require_match(_angle(background, z_star), found.cosmology)
+        found.known["H0"] = background.H0
+    return _checked(background)
 
 
 def _checked(background: Background) -> Background:
@@ -126,7 +154,8 @@ def _checked(background: Background) -> Background:
 
 
 def _require_radiation_era(background: Background) -> None:
-    table = background.contents.grid.at(background.friedmann, np.array([EARLY_A, 10 * EARLY_A]))
-    if not abs(table[1] / table[0] - 1) < 0.01 or not background.friedmann[0] < 1.01 * table[0]:
+    total = background.densities.sum(axis=0)
+    table = background.contents.grid.at(total, np.array([EARLY_A, 10 * EARLY_A]))
+    if not abs(table[1] / table[0] - 1) < 0.01 or not total[0] < 1.01 * table[0]:
         culprit = background.components[np.abs(background.densities[:, 0]).argmax()]
         raise DomainError(f"{type(culprit).__name__} outweighs radiation at the big bang.")

@@ -4,18 +4,19 @@ Each function of the user's is sampled more finely than the solver samples it, a
 what the solver's nodes make of it.
 """
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
 
-from nanocmb_theory.compiler.jit import Array
-from nanocmb_theory.components.user_functions import tabulate
-from nanocmb_theory.errors import AccuracyWarning
-from nanocmb_theory.inputs.parameters import UserFunction
+from nanocmb_theory.components.user_functions import (
+    UserFunction,
+    missed_between,
+    tabulate,
+    warn_inaccurate,
+    warn_unresolved,
+)
 from nanocmb_theory.numerics.bounds import least
 from nanocmb_theory.numerics.tables import interpolate
-from nanocmb_theory.physics.background.expansion import Background
 from nanocmb_theory.physics.grids import wavenumbers
 from nanocmb_theory.physics.grids.source_times import Times
 from nanocmb_theory.physics.line_of_sight.transfers import Transfers
@@ -29,25 +30,16 @@ WIDEST_MODE_GAP = 1.15
 SURVIVING_FEATURE = 0.25
 # The χ² against cosmic variance at which a missed feature is reported.
 LARGEST_MISSED_FEATURE = 0.1
-# Likewise, the fractions of the total density and of the optical depth.
-LARGEST_MISSED_DENSITY, LARGEST_MISSED_DEPTH = 2e-4, 5e-3
+# Likewise, the fraction of the optical depth.
+LARGEST_MISSED_DEPTH = 5e-3
 # The error of a spectrum in its valleys and tails, as a fraction of its peak, as usually plotted.
 NOISE_FLOOR = 1e-4
-
-
-def _warn(problem: str, cure: str) -> None:
-    """The text holds none of the point's values, so that a chain shows it once."""
-    warnings.warn(f"{problem}, so the spectra are off. {cure}.", AccuracyWarning, stacklevel=3)
-
-
-def _warn_unresolved(name: str, setting: str) -> None:
-    _warn(f"{name} varies faster than the grids follow", f"Raise {setting} until this stops")
 
 
 def check_modes(k_map: wavenumbers.WavenumberMap, x_max: float) -> None:
     """For a grid of modes that the user chose."""
     if wavenumbers.widest_gap(k_map, x_max) > WIDEST_MODE_GAP:
-        _warn(
+        warn_inaccurate(
             "source_modes and source_spacing leave too few modes to follow the oscillations",
             "Raise source_modes, or leave both out",
         )
@@ -73,33 +65,17 @@ def check_power(
     seen = np.maximum(between, ell * np.cumsum((between / ell**2)[::-1])[::-1])
     error = SURVIVING_FEATURE * missed[seen > 0] / seen[seen > 0]
     if ell[seen > 0] @ error**2 > LARGEST_MISSED_FEATURE:
-        _warn_unresolved(name, "lSampleBoost")
-
-
-def _missed(name: str, function: UserFunction, nodes: Array) -> tuple[Array, Array]:
-    """The points between ascending nodes, and the area by which a cubic misses the function."""
-    between = (nodes[1:] + nodes[:-1]) / 2
-    values = tabulate(name, function, np.append(nodes, between), -np.inf, np.inf)
-    error = values[nodes.size :] - interpolate(nodes, values[: nodes.size], between)
-    return between, np.abs(error) * np.diff(nodes)
-
-
-def check_equation_of_state(w_of_a: UserFunction, background: Background, nodes: int) -> None:
-    """The background's nodes are even in a^(1/4)."""
-    a, area = _missed("w_of_a", w_of_a, np.linspace(0.1, 1, round(0.9 * nodes)) ** 4)
-    share = np.abs(background.density_fraction("dark energy", 1 / a - 1))
-    if 3 * (area / a) @ share > LARGEST_MISSED_DENSITY:
-        _warn_unresolved("w_of_a", "accuracy")
+        warn_unresolved(name, "lSampleBoost")
 
 
 def check_reionization(thermal: Thermal, times: Times) -> None:
     if (history := thermal.reionization.user_history) is None:
         return
     nodes = 1 / (times.tau * thermal.background.a_over_time(times.tau))[::-1] - 1
-    z, area = _missed("reionization_history", history, nodes[nodes < HISTORY_START])
+    z, area = missed_between("reionization_history", history, nodes[nodes < HISTORY_START])
     per_z = thermal.recombination.opacity_today / thermal.background.expansion_rate(1 / (1 + z))
     if area @ per_z > LARGEST_MISSED_DEPTH * thermal.reionization.depth:
-        _warn_unresolved("reionization_history", "accuracy")
+        warn_unresolved("reionization_history", "accuracy")
 
 
 def physical(spectra: Spectra) -> Spectra:
@@ -115,7 +91,9 @@ def physical(spectra: Spectra) -> Spectra:
             mended[name] = np.abs(values)
             plotted = values * (spectra.ell + 0.5) ** (4 if name == "pp" else 2)
             if plotted.min() < -NOISE_FLOOR * plotted.max():
-                _warn(f"{name.upper()} dips more sharply than the grids follow", "Raise accuracy")
+                warn_inaccurate(
+                    f"{name.upper()} dips more sharply than the grids follow", "Raise accuracy"
+                )
     if least(spectra.tt * spectra.ee - spectra.te * spectra.te) < 0:
         bound = np.sqrt(np.abs(spectra.tt * spectra.ee))
         mended["te"] = np.clip(spectra.te, -bound, bound)

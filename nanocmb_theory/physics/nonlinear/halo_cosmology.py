@@ -11,12 +11,16 @@ _warned: set[str] = set()
 
 
 def halo_cosmology(background: Background) -> HaloCosmology:
-    """All cold matter but the baryons counts as CDM, and all warm matter as neutrinos."""
+    """All cold matter but the baryons counts as CDM, and the rest of the matter as neutrinos."""
     cosmology, told = background.contents.cosmology, {"w": -1.0, "wa": 0.0}
     for part, density in zip(background.components, background.densities, strict=True):
         told |= part.halo_inputs()
         name = type(part).__name__
-        if not part.suits_halo_model and density.any() and name not in _warned:
+        if (
+            not part.suits_halo_model
+            and (density.any() or part.defines("metric"))
+            and name not in _warned
+        ):
             _warned.add(name)
             warnings.warn(
                 f"The non-linear fits were not calibrated for {name} as it is here. They are "
@@ -24,11 +28,17 @@ def halo_cosmology(background: Background) -> HaloCosmology:
                 AccuracyWarning,
                 stacklevel=1,
             )
+    warm = [
+        (part, row[-1])
+        for part, row in zip(background.components, background.densities, strict=True)
+        if part.role == WARM
+    ]
+    hot = float(sum((1 - part.cold_share) * today for part, today in warm))
     return HaloCosmology(
         h=background.H0 / 100,
         ombh2=told["ombh2"],
-        omch2=max(background.omega_h2(COLD) - told["ombh2"], 0.0),
-        omnuh2=background.omega_h2(WARM),
+        omch2=max(background.omega_h2(COLD, WARM) - hot - told["ombh2"], 0.0),
+        omnuh2=hot,
         omk=cosmology.omk,
         omega_de=background.omega_h2(DARK_ENERGY) / background.h2,
         tcmb=cosmology.TCMB,

@@ -5,13 +5,14 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from nanocmb_theory.compiler.equations import compiled, constants_of
 from nanocmb_theory.compiler.jit import Array
 from nanocmb_theory.compiler.lanes import WIDTH, aligned_empty, aligned_zeros
+from nanocmb_theory.compiler.program import compiled
 from nanocmb_theory.components.hooks import blaming_hooks
 from nanocmb_theory.components.records import Groups
 from nanocmb_theory.errors import DomainError, InputError
-from nanocmb_theory.inputs.parameters import suggestion
+from nanocmb_theory.inputs.catalogue import STANDARD
+from nanocmb_theory.inputs.suggestions import suggestion
 from nanocmb_theory.numerics.bounds import least
 from nanocmb_theory.numerics.threads import run_all
 from nanocmb_theory.physics.perturbations import table
@@ -60,7 +61,8 @@ def evolve(
         radiation_era(background, isocurvature),
         Groups(lowest, highest, lowest < visible_k, visible_k),
     )
-    start = np.minimum(start_times(highest, thermal, era.matter_rate, precision), times[0] / 2)
+    with blaming_hooks():
+        start = np.minimum(start_times(highest, thermal, era.matter_rate, precision), times[0] / 2)
     tau, clock = table.time_nodes(thermal, least(start), precision)
     columns = table.common_columns(background, tau)
     a, conformal_hubble = columns[table.SCALE_FACTOR], columns[table.CONFORMAL_HUBBLE]
@@ -69,7 +71,7 @@ def evolve(
         values = table.stacked(columns + system.columns(a, conformal_hubble))
         plan = make_plan(system.parts, groups, start, a, wave_stops)
         dry_run(system, plan, a)
-        constants = constants_of(system.equations)
+        constants = system.constants(a, k)
     universe = Universe(values, clock, constants, system.role_weights, background.curvature, era)
     request = _request(system.fields, names, times)
     build = functools.partial(build_kernel, system.structure)
@@ -83,7 +85,7 @@ def evolve(
     ]
     if not all(run_all(tasks, threads)):
         raise DomainError("A species changes so fast that following it would take too many steps.")
-    _require_finite(result, system)
+    _require_finite(result[:, -1] if wave_stops is None else result, system)
     return dict(zip(names, result, strict=True))
 
 
@@ -95,10 +97,11 @@ def _request(recorded: Sequence[str], names: Sequence[str], times: Array) -> Req
 
 
 def _require_finite(result: Array, system: System) -> None:
-    """With the standard species alone this is a bug, which the spectra report."""
-    new = [type(part).__name__ for part in system.parts if not part.is_shipped]
-    if new and not np.abs(result).max() < 1e30:
-        raise DomainError(
-            f"The perturbations blow up with {', '.join(new)}. Its equations are unstable, or "
-            "faster than its `speed` and `frequency` say."
-        )
+    if np.abs(result).max() < 1e30:
+        return
+    if not (new := [type(part).__name__ for part in system.parts if type(part) not in STANDARD]):
+        raise FloatingPointError("A result is not finite. This is a bug: please report the input.")
+    raise DomainError(
+        f"The perturbations blow up with {', '.join(new)}. Its equations are unstable, or "
+        "faster than its `speed` and `frequency` say."
+    )

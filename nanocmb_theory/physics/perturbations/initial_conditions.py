@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from nanocmb_theory.compiler.jit import inlined
 from nanocmb_theory.compiler.lanes import Rows, filled
-from nanocmb_theory.components.component import COLD, DARK_ENERGY, RADIATION, WARM
+from nanocmb_theory.components.component import DARK_ENERGY, RADIATION, WARM
 from nanocmb_theory.components.records import InitialConditions, Now
 from nanocmb_theory.constants import DENSITY_UNIT
 from nanocmb_theory.physics.background.expansion import Background
@@ -31,11 +31,11 @@ def radiation_era(background: Background, isocurvature: bool = False) -> Radiati
     )
     radiation = sum(rho for part, rho in early.items() if part.role in (RADIATION, WARM))
     streaming = sum(rho for part, rho in early.items() if part.streams_freely)
-    matter = sum(rho for part, rho in early.items() if part.role == COLD) / float(a[node])
+    matter = DENSITY_UNIT * float(background.cold_density[node] / a[node])
     # A dark energy that tracks the radiation counts as that, and no other matters yet.
     radiation += sum(rho for part, rho in early.items() if part.role == DARK_ENERGY)
     perturbed = sum(rho for part, rho in early.items() if part.has_isocurvature) / float(a[node])
-    matter_rate = matter / math.sqrt(3 * radiation)
+    matter_rate = matter * math.sqrt(background.contents.newton_ratio[node] / (3 * radiation))
     return RadiationEra(streaming / radiation, matter_rate, perturbed / matter, isocurvature)
 
 

@@ -5,14 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nanocmb_theory.compiler.equations import Constants, Program
+from nanocmb_theory.compiler.equations import Constants
 from nanocmb_theory.compiler.jit import Array, Flags, Integers, inlined, kernel, subroutine
 from nanocmb_theory.compiler.lanes import WIDTH, Lanes, as_rows, padded, rows_from
+from nanocmb_theory.compiler.program import Program
 from nanocmb_theory.components.records import Now
 from nanocmb_theory.components.streaming import COUPLINGS, fill_couplings
 from nanocmb_theory.numerics import runge_kutta
 from nanocmb_theory.numerics.resampling import POINTS, resample, scratch
-from nanocmb_theory.physics.perturbations.code_generator import CodeGenerator
+from nanocmb_theory.physics.perturbations.code_generator import KNOWN, Layouts, substep_writer
 from nanocmb_theory.physics.perturbations.initial_conditions import RadiationEra
 from nanocmb_theory.physics.perturbations.plan import Plan
 from nanocmb_theory.physics.perturbations.step_schedule import (
@@ -62,7 +63,10 @@ class Memory(NamedTuple):
     """A group's scratch space."""
 
     work: Array
+    group: int
     couplings: Array
+    drag_matrix: Array
+    friction: Array
     nodes: Array  # in the table, of each substep of a step
     ahead: Array  # the table at those...
     values: Array  # ...and at the present substep
@@ -73,7 +77,9 @@ class Memory(NamedTuple):
 
 
 @kernel
-def _memory(steps: Array, layouts: Integers, request: Request, columns: int) -> Memory:
+def _memory(
+    steps: Array, layouts: Integers, request: Request, columns: int, drags: int, group: int
+) -> Memory:
     rows = lmax = j = 0
     for s in range(len(layouts)):
         rows, lmax = max(rows, layouts[s, SIZE]), max(lmax, layouts[s, LMAX])
@@ -89,7 +95,10 @@ def _memory(steps: Array, layouts: Integers, request: Request, columns: int) -> 
         scratch(
             runge_kutta.BLOCKS * (rows | 1)
         ),  # An odd stride spreads the blocks over the cache.
+        group,
         scratch(COUPLINGS * (lmax + 1)),
+        scratch(drags * drags),
+        scratch(drags),
         scratch(1),
         scratch(runge_kutta.SUBSTEPS * columns // WIDTH),
         scratch(columns // WIDTH),
@@ -141,16 +150,15 @@ def _now(tau: float, k: Lanes, universe: Universe, memory: Memory) -> Now:
     return Now(
         k, per_k, beta1, 1 / beta1, as_rows(memory.couplings), universe.curvature, tau,
         values[SCALE_FACTOR], values[CONFORMAL_HUBBLE], values[HORIZON_RATE], k * values[HORIZON],
+        position(universe.clock, tau), universe.table.shape[0], memory.group,
     )  # fmt: skip
 
 
-def _runner(generator: CodeGenerator, reduced: bool, columns: int, stiff_entry: int) -> Any:
-    substep = (
-        generator.tensor_substep()
-        if generator.structure.tensors
-        else generator.scalar_substep(reduced)
-    )
-    drag_terms = generator.drag_terms(reduced)
+def _runner(structure: Structure, program: Program, reduced: bool) -> Any:
+    writer = substep_writer(structure, program, reduced)
+    substep, drag_terms = (program.define(f(), KNOWN) for f in (writer.source, writer.drag_terms))
+    columns = padded(COMMON_COLUMNS + len(writer.columns))
+    stiff_entry = entry(structure.first_stiff, FIRST_ROW)
 
     @subroutine
     def run(
@@ -176,11 +184,12 @@ def _runner(generator: CodeGenerator, reduced: bool, columns: int, stiff_entry: 
                     as_rows(memory.values)[row] = as_rows(memory.ahead)[s * columns // WIDTH + row]
                 now = _now(steps[i] + _NODES[s] * step, k, universe, memory)
                 implicit = runge_kutta.implicit_step(s, step)
-                terms = drag_terms(implicit, layout, memory.values)
+                terms = drag_terms(implicit, layout, memory.values, memory.drag_matrix)
+                drag = terms, memory.drag_matrix, as_rows(memory.friction)
                 y = runge_kutta.begin_substep(work, s, step, layout[stiff_entry], size)
                 substep(
                     y, runge_kutta.stiff_rates(work, s), runge_kutta.explicit_rates(work, s),
-                    implicit, terms, out, s == 0 and (last or memory.kept[i]),
+                    implicit, drag, out, s == 0 and (last or memory.kept[i]),
                     universe.roles, layout, memory.values, universe.constants, now,
                 )  # fmt: skip
             if memory.kept[i]:
@@ -193,13 +202,16 @@ def _runner(generator: CodeGenerator, reduced: bool, columns: int, stiff_entry: 
 
 
 def build_kernel(structure: Structure, program: Program) -> Callable[..., bool]:
-    generator = CodeGenerator(structure, program)
-    columns = padded(COMMON_COLUMNS + len(generator.columns))
-    start, rearrange = generator.start(), generator.rearrange()
+    """The kernel for one set of equations."""
+    writer = Layouts(structure, program)
+    start, rearrange = (
+        program.define(f(), KNOWN, subroutine) for f in (writer.start, writer.rearrange)
+    )
+    fixed_layout = program.define(writer.fixed_layout(), KNOWN)
+    columns, drags = padded(COMMON_COLUMNS + len(writer.columns)), len(structure.drags)
     stiff_entry = entry(structure.first_stiff, FIRST_ROW)
-    fixed_layout = generator.fixed_layout()
-    run_full = _runner(generator, False, columns, stiff_entry)
-    run_reduced = run_full if structure.tensors else _runner(generator, True, columns, stiff_entry)
+    run_full = _runner(structure, program, reduced=False)
+    run_reduced = run_full if structure.tensors else _runner(structure, program, reduced=True)
 
     @subroutine
     def enter(
@@ -227,7 +239,11 @@ def build_kernel(structure: Structure, program: Program) -> Callable[..., bool]:
             steps, layouts = schedule_steps(plan, universe.clock, group)
             if steps.size == 0:
                 return False
-            memory, lanes, count = _memory(steps, layouts, request, columns), as_rows(k)[group], 0
+            memory, lanes, count = (
+                _memory(steps, layouts, request, columns, drags, group),
+                as_rows(k)[group],
+                0,
+            )
             for s in range(len(layouts)):
                 layout = fixed_layout(layouts[s])
                 enter(lanes, steps[layout[FIRST_STEP]], layouts, s, universe, memory)

@@ -12,11 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nanocmb_theory.compiler.jit import Array, Integers
+from nanocmb_theory.compiler.jit import Array, Flags, Integers
 from nanocmb_theory.components import Component
 from nanocmb_theory.components.component import AVERAGED, CARRIED
-from nanocmb_theory.components.hooks import checked_values, label
+from nanocmb_theory.components.couplings import find
+from nanocmb_theory.components.hooks import checked_table, checked_values, label
 from nanocmb_theory.components.records import Groups, Truncation, Window
+from nanocmb_theory.numerics.tables import fade
 from nanocmb_theory.physics.thermal.history import Thermal
 from nanocmb_theory.precision import Precision
 
@@ -27,6 +29,18 @@ RECOMBINATION_WIDTH = 0.35  # over τ*
 TANH_WIDTHS, HISTORY_WIDTHS = 3, 20
 # A reduced system that would start later than this share of τ0 is not worth starting.
 LATEST_REDUCTION = 0.8
+# Long steps let a stiff species' sound grow by 0.3% each. Over this range of the kτ for which the
+# full system runs, they give way to steps that are stable.
+LASTING_SOUND = (50.0, 100.0)
+
+
+class Limits(NamedTuple):
+    """The `frequency` and `speed` of the components for which those may limit a step."""
+
+    watched: Integers
+    even_averaged: Flags  # [watched]
+    table: Array  # [watched, the frequency and then the speed for one or each group, node]
+    bind_full_system: bool  # whether any has a frequency, or is faster than light
 
 
 class Plan(NamedTuple):
@@ -41,9 +55,7 @@ class Plan(NamedTuple):
     owners: Integers  # [truncation]: the component whose truncation it is
     averaged_from: Array  # [component, group]
     reduced_rows: Integers  # [component]
-    watched: Integers  # the components whose `speed` or `frequency` may limit a step...
-    limits: Array  # ...and those two, as [watched, speed or frequency, node of the table]
-    oscillates: bool  # whether any has a frequency
+    limits: Limits
     metric_rows: int
     goes_on: bool  # whether the reduced system follows
     end: float
@@ -58,7 +70,11 @@ def start_times(
     latest = min(
         START_BEFORE_LAST_SCATTERING * thermal.tau_star, START_BEFORE_EQUALITY / matter_rate
     )
-    return precision.start_phase * np.minimum(1 / highest, latest)
+    return (
+        precision.start_phase
+        * thermal.background.informed_gravity.start_fraction()
+        * np.minimum(1 / highest, latest)
+    )
 
 
 def reionization_window(thermal: Thermal, steps_per_width: float) -> Window:
@@ -87,18 +103,36 @@ def _windows(parts: Sequence[Component], groups: Groups, thermal: Thermal) -> Ar
     )
 
 
-def _limits(parts: Sequence[Component], a: Array) -> tuple[Integers, Array, bool]:
-    given = {}
-    for i, part in enumerate(parts):
-        answers = 0.0 if part.reduction == AVERAGED else part.speed(a), part.frequency(a)
-        for kind, (hook, answer) in enumerate(zip(("speed", "frequency"), answers, strict=True)):
-            if not isinstance(answer, float) or answer:
-                given[i, kind] = checked_values(label(part, hook), answer, a)
-    watched = sorted({i for i, _ in given})
-    limits = np.zeros((len(watched), 2, a.size))
-    for (i, kind), values in given.items():
-        limits[watched.index(i), kind] = np.abs(values)
-    return np.array(watched, np.int64), limits, any(kind for _, kind in given)
+def _frequency(part: Component, a: Array) -> Array | float:
+    answer = part.frequency(a)
+    if isinstance(answer, float) and not (answer or part.is_exchanging):
+        return 0.0
+    return np.maximum(
+        np.abs(checked_values(label(part, "frequency"), answer, a)), part.exchange_rate
+    )
+
+
+def _speeds(part: Component, groups: Groups, a: Array) -> Array | float:
+    """Only a wave that is faster than light matters in a species that is never carried."""
+    if part.reduction == AVERAGED and not part.defines("speed"):
+        return 0.0
+    shape = groups.highest.size, a.size
+    speeds = np.abs(
+        checked_table(label(part, "speed"), part.speed_of_modes(a, groups.highest), shape)
+    )
+    return speeds if speeds.any() else 0.0
+
+
+def _limits(parts: Sequence[Component], groups: Groups, a: Array) -> Limits:
+    asked = {i: (_frequency(part, a), _speeds(part, groups, a)) for i, part in enumerate(parts)}
+    given = {i: pair for i, pair in asked.items() if np.ndim(pair[0]) or np.ndim(pair[1])}
+    rows = max((len(np.atleast_2d(speeds)) for _, speeds in given.values()), default=1)
+    table = np.empty((len(given), 1 + rows, a.size))
+    for own, (frequency, speeds) in zip(table, given.values(), strict=True):
+        own[0], own[1:] = frequency, speeds
+    even_averaged = np.array([parts[i].steers_when_averaged for i in given], np.bool_)
+    binding = bool(table[:, 0].any() or table.max(initial=0.0) > 1)
+    return Limits(np.array([*given], np.int64), even_averaged, table, binding)
 
 
 def _averaging_times(parts: Sequence[Component], groups: Groups) -> Array:
@@ -107,10 +141,9 @@ def _averaging_times(parts: Sequence[Component], groups: Groups) -> Array:
     for row, part in zip(times, parts, strict=True):
         if part.reduction not in (None, CARRIED):
             row[:] = part.averaged_from(groups)
-    index = {type(part): i for i, part in enumerate(parts)}
     for reader, part in enumerate(parts):
         for partner in part.partners.values():
-            row = times[index[type(part.background.find(partner))]]
+            row = times[parts.index(find(parts, partner, label(part, "partners")))]
             np.maximum(row, times[reader], out=row)
     return times
 
@@ -155,17 +188,23 @@ def make_plan(
             [Truncation(0.0, part.tensor_rows(), precision.tensor_lmax)] for part in parts
         ]
         averaged_from, switch = np.full((len(parts), count), math.inf), stops
+    wave_step = _wave_steps(groups, precision, thermal.tau_star if stops is None else 0.0)
+    if stops is None and any(part.has_stiff_sound() for part in parts[:-1]):
+        lasting = 1 - fade(
+            groups.lowest * np.minimum(switch, thermal.background.tau0), *LASTING_SOUND
+        )
+        wave_step += lasting * (precision.wave_step - wave_step)
     return Plan(
         np.array(groups.highest),
         start,
         switch,
-        _wave_steps(groups, precision, thermal.tau_star if stops is None else 0.0),
+        wave_step,
         _windows(parts, groups, thermal),
         _by_group([truncation for own in truncations for truncation in own], count),
         np.array([i for i, own in enumerate(truncations) for _ in own]),
         averaged_from,
         np.array([part.reduced_rows() for part in parts]),
-        *_limits(parts, a),
+        _limits(parts, groups, a),
         metric_rows=1 if stops is None else 2,
         goes_on=stops is None,
         end=thermal.background.tau0,

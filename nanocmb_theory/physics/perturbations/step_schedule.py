@@ -55,17 +55,29 @@ def _lay_out(plan: Plan, group: int, tau: float, layout: Integers) -> float:
 
 
 @inlined
-def _fastest(plan: Plan, group: int, start: float, end: float, layout: Integers) -> float:
-    """The highest frequency of the watched species that are carried, between fractional nodes."""
-    last, fastest = plan.limits.shape[2] - 2, 1e-300
+def _highest(table: Array, j: int, row: int, start: float, end: float) -> float:
+    """Of `table[j, row]`, between fractional nodes."""
+    last = table.shape[2] - 2
     node = min(max(int(start), 0), last)
-    for j in range(plan.watched.size):
-        for kind in range(0 if layout[entry(plan.watched[j], IS_AVERAGED)] else 2):
-            before, after = plan.limits[j, kind, node], plan.limits[j, kind, node + 1]
-            highest = before + (start - node) * (after - before)
-            for later in range(node + 1, min(int(end), last) + 1):
-                highest = max(highest, plan.limits[j, kind, later])
-            fastest = max(fastest, highest * (1.0 if kind else plan.k[group] * layout[REDUCED]))
+    highest = table[j, row, node] + (start - node) * (table[j, row, node + 1] - table[j, row, node])
+    for later in range(node + 1, min(int(end), last) + 1):
+        highest = max(highest, table[j, row, later])
+    return highest
+
+
+@inlined
+def _fastest(plan: Plan, group: int, start: float, end: float, layout: Integers) -> float:
+    """The highest frequency of the watched species, between fractional nodes."""
+    fastest, limits = 1e-300, plan.limits
+    # The full system already follows light, so there only a faster wave counts.
+    k = plan.k[group] * (1.0 if layout[REDUCED] else plan.phase_step / plan.wave_step[group])
+    for j in range(limits.watched.size):
+        carried = not layout[entry(limits.watched[j], IS_AVERAGED)]
+        if carried or limits.even_averaged[j]:
+            fastest = max(fastest, _highest(limits.table, j, 0, start, end))
+        if carried:
+            row = 1 + min(group, limits.table.shape[1] - 2)
+            fastest = max(fastest, k * _highest(limits.table, j, row, start, end))
     return fastest
 
 
@@ -81,7 +93,7 @@ def _step(plan: Plan, clock: Clock, group: int, tau: float, layout: Integers) ->
             step = min(step, shortest + min(shortest * widths * widths, APPROACH * away))
     if not layout[REDUCED]:
         step = min(step, plan.wave_step[group] / plan.k[group])
-        if not plan.oscillates:
+        if not plan.limits.bind_full_system:
             return step
     # A frequency may pass through zero, so the one at the start says too little of the rest.
     start = position(clock, tau)

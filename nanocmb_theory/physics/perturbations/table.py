@@ -14,7 +14,6 @@ from scipy.special import wrightomega
 
 from nanocmb_theory.compiler.jit import Array, inlined
 from nanocmb_theory.compiler.lanes import WIDTH, Rows, aligned_zeros, as_rows, padded
-from nanocmb_theory.inputs.catalogue import STANDARD
 from nanocmb_theory.numerics.elementary import simd_log
 from nanocmb_theory.numerics.tables import cubic_stencil
 from nanocmb_theory.physics.background.expansion import Background
@@ -54,12 +53,11 @@ def _fractions(root: float, log: float) -> Array:
 
 
 def _is_smooth(thermal: Thermal) -> bool:
-    """Whether the species are the standard ones, and reionisation is a gentle tanh."""
-    cosmology, centre = thermal.background.contents.cosmology, thermal.tau_reionization
-    if cosmology.reionization_history or cosmology.given.get("w_of_a"):
-        return False
-    width = (centre - thermal.tau_before_reionization) / math.sqrt(centre * thermal.background.tau0)
-    return width > GENTLE_WIDTH and all(kind in STANDARD for kind in cosmology.kinds)
+    """Whether every species `varies_slowly`, and reionisation is a gentle tanh."""
+    background, centre = thermal.background, thermal.tau_reionization
+    width = (centre - thermal.tau_before_reionization) / math.sqrt(centre * background.tau0)
+    is_gentle = thermal.reionization.user_history is None and width > GENTLE_WIDTH
+    return is_gentle and all(part.varies_slowly for part in background.components)
 
 
 def time_nodes(thermal: Thermal, earliest: float, precision: Precision) -> tuple[Array, Clock]:

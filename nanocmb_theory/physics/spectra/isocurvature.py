@@ -10,7 +10,7 @@ three ordinary spectra make up the whole.
 import numpy as np
 
 from nanocmb_theory.compiler.jit import Array
-from nanocmb_theory.inputs.parameters import Primordial
+from nanocmb_theory.inputs.records import Primordial
 from nanocmb_theory.physics.spectra.primordial import isocurvature_power, scalar_power
 
 ADIABATIC, ISOCURVATURE, BOTH = INITIAL_MODES = "adiabatic", "isocurvature", "both"

@@ -5,7 +5,7 @@ import numpy as np
 from nanocmb_theory.compiler.jit import Array, kernel
 from nanocmb_theory.components.user_functions import tabulate
 from nanocmb_theory.errors import DomainError
-from nanocmb_theory.inputs.parameters import Primordial
+from nanocmb_theory.inputs.records import Primordial
 from nanocmb_theory.numerics.bounds import greatest
 from nanocmb_theory.numerics.elementary import simd_exp, simd_log
 

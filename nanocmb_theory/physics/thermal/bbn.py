@@ -13,7 +13,7 @@ from scipy.interpolate import RectBivariateSpline
 from nanocmb_theory.components.component import DARK_ENERGY, RADIATION, WARM
 from nanocmb_theory.components.thermal_effects import atomic_scales
 from nanocmb_theory.constants import HELIUM_MASS, HYDROGEN_MASS, STANDARD_NEFF, T_FIRAS
-from nanocmb_theory.inputs.parameters import Cosmology
+from nanocmb_theory.inputs.records import Cosmology
 from nanocmb_theory.physics.background.expansion import Background
 
 HELIUM, DEUTERIUM = 2, 3  # columns of a table
@@ -38,7 +38,7 @@ def _predict(cosmology: Cosmology, neff: float, column: int) -> float:
 
 def _neff(background: Background) -> float:
     """All that speeds up the expansion counts."""
-    return background.effective_neutrinos(RADIATION, WARM, DARK_ENERGY)
+    return background.effective_neutrinos(RADIATION, WARM, DARK_ENERGY, by_expansion=True)
 
 
 def predicted_helium(cosmology: Cosmology, neff: float) -> float:

@@ -1,14 +1,16 @@
 """Opacity, optical depth and visibility against conformal time (Moss, nanoCMB, section 3.4)."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from nanocmb_theory.compiler.jit import Array
+from nanocmb_theory.components import couplings
+from nanocmb_theory.components.user_functions import warn_inaccurate
 from nanocmb_theory.errors import DomainError
-from nanocmb_theory.inputs.parameters import Cosmology
+from nanocmb_theory.inputs.records import Cosmology
 from nanocmb_theory.numerics.bounds import least
 from nanocmb_theory.numerics.lazy import cached_property
 from nanocmb_theory.numerics.tables import cumulative_from_end, interpolate
@@ -21,6 +23,8 @@ TABLE_SIZE = 1536
 OPAQUE = 200.0
 # The optical depth diverges at τ = 0, too steeply to be integrated over the first few nodes.
 DIVERGENT_NODES = 8
+# The grids are laid out for the electrons' last scattering. Others may add this optical depth.
+LARGEST_OTHER_DEPTH = 0.2
 
 
 @dataclass(frozen=True)
@@ -32,7 +36,8 @@ class Thermal:
     reionization: Reionization
     tau: Array  # Mpc
     a: Array
-    comoving_opacity: Array  # κ′a², in 1/Mpc
+    thomson_opacity: Array  # κ′a² of the electrons, in 1/Mpc
+    comoving_opacity: Array  # the same, with any other scatterers
     depth: Array  # optical depth from τ to today
     tau_star: float  # at z*
 
@@ -71,9 +76,10 @@ class Thermal:
         return gas.at(gas.temperature * gas.a, a) / a
 
     def opacity(self, z: ArrayLike) -> Array:
-        """Thomson scatterings per Mpc of conformal time (Moss, equation 9)."""
+        """Scatterings of a photon per Mpc of conformal time (Moss, equation 9)."""
         a = scale_factor(z)
-        return self.recombination.opacity_per_electron(a) * self.x_e(z) / a**2
+        others = interpolate(self.a, self.comoving_opacity - self.thomson_opacity, a)
+        return (self.recombination.opacity_per_electron(a) * self.x_e(z) + others) / a**2
 
     def visibility(self, z: ArrayLike) -> Array:
         """The probability of last scattering per Mpc of conformal time (Moss, equation 11)."""
@@ -98,8 +104,37 @@ def thermal_history(
     z = 1 / a - 1
     reionization = reionize(cosmology, gas, z, time_step)
     electrons = reionization.x_e(z)
-    comoving_opacity = gas.opacity_per_electron(a) * electrons
+    opacity = gas.opacity_per_electron(a) * electrons
+    tau_star = float(background.time_at(1 / (1 + gas.z_star)))
+    depth = _depth(opacity, a, time_step)
+    thermal = Thermal(background, gas, reionization, tau, a, opacity, opacity, depth, tau_star)
+    if (total := _opacity_with_other_scatterers(thermal)) is None:
+        return thermal
+    total_depth = _depth(total, a, time_step)
+    if interpolate(tau, total_depth - depth, tau_star) > LARGEST_OTHER_DEPTH:
+        warn_inaccurate(
+            "Other scatterers delay last scattering", "Raise accuracy until they settle"
+        )
+    return replace(thermal, comoving_opacity=total, depth=total_depth)
+
+
+def _depth(comoving_opacity: Array, a: Array, time_step: Array) -> Array:
     depth = cumulative_from_end(comoving_opacity / a**2 * time_step)
     depth[:DIVERGENT_NODES] = np.maximum(depth[:DIVERGENT_NODES], OPAQUE)
-    tau_star = float(background.time_at(1 / (1 + gas.z_star)))
-    return Thermal(background, gas, reionization, tau, a, comoving_opacity, depth, tau_star)
+    return depth
+
+
+def _opacity_with_other_scatterers(thermal: Thermal) -> Array | None:
+    """κ′a² from every drag on the radiation that we observe. None if only electrons do."""
+    draggers = [part for part in thermal.background.components if part.defines("drags")]
+    if len(draggers) == 1 and not draggers[0].changes_since("is_observed", ["drags"]):
+        return None
+    parts, a = thermal.background.informed(thermal=thermal), thermal.a[1:]
+    couplings.link_by_drags(couplings.drags_among(parts, a), a)
+    observed = next(part for part in parts if part.is_observed)
+    if len(observed.links) == 1 and not observed.changes_since("is_observed", ["drags"]):
+        return None
+    total = sum(link.on_self for link in observed.links) * a * a
+    if least(total) < 0:
+        raise DomainError(f"The drags on {type(observed).__name__} add up to a negative opacity.")
+    return np.append(total[0], total)

@@ -13,14 +13,14 @@ from nanocmb_theory.components import thermal_effects
 from nanocmb_theory.components.thermal_effects import Scattering, ThermalEffect
 from nanocmb_theory.constants import BOLTZMANN, C_LIGHT, CRITICAL_DENSITY, MPC, PROTON_MASS
 from nanocmb_theory.errors import DomainError
-from nanocmb_theory.inputs.parameters import Cosmology
+from nanocmb_theory.inputs.records import Cosmology
 from nanocmb_theory.numerics.bounds import least
 from nanocmb_theory.numerics.lazy import cached_property
 from nanocmb_theory.numerics.tables import cumulative, cumulative_from_end, interpolate, node_count
 from nanocmb_theory.physics.background.expansion import Background
 from nanocmb_theory.physics.thermal import bbn, recfast, recfast_atoms
 from nanocmb_theory.physics.thermal.recfast import GREATEST_HEATING, Collisions, Conditions, History
-from nanocmb_theory.physics.thermal.recfast_atoms import Gas
+from nanocmb_theory.physics.thermal.recfast_atoms import Gas, RecfastFit
 
 FIRST_REDSHIFT = 2e4  # Everything is ionised before this.
 FIRST_REDSHIFT_WITH_SCATTERING = 1e9  # Dark particles may decouple long before.
@@ -191,6 +191,30 @@ def _check(history: History, a: Array, tcmb: float, heated: bool) -> None:
             )
 
 
+def _over_zones(
+    zones: Sequence[tuple[float, float]],
+    given: Conditions,
+    today: Gas,
+    fit: RecfastFit,
+    dark: Collisions,
+) -> History:
+    """The mean by mass over zones that each recombine alone (Jedamzik & Pogosian 2020,
+    arXiv:2004.09487). Injected energy and dark particles are spread evenly in space."""
+    histories = [
+        recfast.integrate(
+            given._replace(injection=given.injection / density),
+            today._replace(hydrogen_density=density * today.hydrogen_density),
+            fit,
+            dark._replace(strength=density * dark.strength, abundance=dark.abundance / density),
+        )
+        for _, density in zones
+    ]
+    if len(zones) == 1:
+        return histories[0]
+    masses = [volume * density for volume, density in zones]
+    return History(*(np.dot(masses, values) for values in zip(*histories, strict=True)))
+
+
 def recombine(
     cosmology: Cosmology,
     background: Background,
@@ -216,7 +240,7 @@ def recombine(
     collisions = NO_COLLISIONS if particles is None else _collisions(particles, hydrogen / a**3)
     grid = Conditions(a, steps, conformal_hubble / a * (C_LIGHT / MPC), mass, alpha, per_nucleus)
     today = Gas(tcmb, hydrogen, ratio, 0.0, hotter)
-    history = recfast.integrate(grid, today, fit, collisions)
+    history = _over_zones(thermal_effects.gas_zones(effects), grid, today, fit, collisions)
     _check(history, a, tcmb, injection is not None)
 
     x_e = history.x_e * thermal_effects.ionization_factor(effects, a)

@@ -11,9 +11,9 @@ import numpy as np
 from scipy.optimize import brentq
 
 from nanocmb_theory.compiler.jit import Array, kernel
-from nanocmb_theory.components.user_functions import tabulate
+from nanocmb_theory.components.user_functions import UserFunction, tabulate
 from nanocmb_theory.errors import AccuracyWarning, DomainError
-from nanocmb_theory.inputs.parameters import Cosmology, UserFunction
+from nanocmb_theory.inputs.records import Cosmology
 from nanocmb_theory.numerics.elementary import simd_exp
 from nanocmb_theory.physics.thermal.recombination import Recombination
 

@@ -1,5 +1,9 @@
-"""What to tell someone who gives a parameter under its name in CLASS."""
+"""Hints for a name that is not known."""
 
+import difflib
+from collections.abc import Iterable
+
+# What to tell someone who gives a parameter under its name in CLASS.
 CLASS_NAMES = {
     "omega_b": "ombh2",
     "omega_cdm": "omch2",
@@ -53,3 +57,12 @@ CLASS_NAMES = {
     "hmcode_version": "halofit_version",
     "recombination": "recfast_approx_model",
 }
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """A hint to append to a complaint about an unknown name."""
+    if name in CLASS_NAMES:
+        return f" That is CLASS's name. Use {CLASS_NAMES[name]}."
+    spellings = {other.lower(): other for other in known}
+    close = difflib.get_close_matches(str(name).lower(), spellings, n=1)
+    return f" Did you mean {spellings[close[0]]}?" if close else ""

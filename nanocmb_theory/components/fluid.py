@@ -1,32 +1,22 @@
-"""Dust, a fluid and free-streaming radiation. A subclass gives the density."""
+"""A fluid with any equation of state and sound speed."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from nanocmb_theory.compiler.jit import Array
 from nanocmb_theory.compiler.lanes import Lanes, Rows
-from nanocmb_theory.components import streaming
-from nanocmb_theory.components.component import (
-    CARRIED,
-    COLD,
-    EITHER,
-    RADIATION,
-    SCALAR_EQUATIONS,
-    Component,
-)
+from nanocmb_theory.components.component import EITHER, Component, evaluate, takes_wavenumber
 from nanocmb_theory.components.records import (
-    Groups,
+    Gained,
     InitialConditions,
     Metric,
     Now,
     Response,
     Stress,
-    Truncation,
 )
-from nanocmb_theory.errors import DomainError
+from nanocmb_theory.errors import DomainError, InputError
 from nanocmb_theory.numerics.lazy import cached_property
 from nanocmb_theory.numerics.tables import cumulative_from_end, interpolate
 
@@ -36,48 +26,15 @@ FIRST_SCALE_FACTOR = 1e-9
 PHANTOM_MARGIN = 0.01
 # A step that is only to be stable may be this much coarser than one that is to be accurate.
 STABLE_OVER_ACCURATE = 3.0
-# For the closure of a hierarchy that nothing scatters: see `streaming.stream`.
-ABSORPTION = 1.4
-
-
-class Dust(Component):
-    """Matter without pressure. Its rows are δ and v (Ma & Bertschinger 1995, equation 29)."""
-
-    role = COLD
-    rows = 2
-    velocity_row = 1
-    reduction = CARRIED
-
-    def start(self, y: Rows, now: Now, seed: InitialConditions) -> None:
-        y[0] = seed.contrast
-
-    def stress(self: Any, y: Rows, now: Now) -> Stress:
-        return Stress(self.rho * y[0], 0.0, self.rho * y[1], 0.0)
-
-    def rates(self, y: Rows, rate: Rows, now: Now, metric: Metric) -> None:
-        rate[0] = -now.k * (metric.z + y[1])
-        rate[1] = -now.conformal_hubble * y[1]
-
-    def speed(self, a: Array) -> Array | float:
-        return 1.0 if self._has_own_equations else 0.0
-
-    @property
-    def _has_own_equations(self) -> bool:
-        return any(
-            getattr(type(self), hook) is not getattr(Dust, hook) for hook in SCALAR_EQUATIONS
-        )
-
-    @cached_property
-    def suits_halo_model(self) -> bool:
-        early, today = self.density(np.array([1e-6, 1.0])) * [1e-18, 1.0]
-        return math.isclose(early, today) and not (self.defines("drags") or self._has_own_equations)
+# The e-folds by which an exchange may amplify a fluid's velocity before the point is rejected.
+MOST_AMPLIFICATION = 20.0
 
 
 class Fluid(Component):
     """A fluid with p = wρ, and the squared sound speed `cs2` in its rest frame.
 
-    Each is a number or a method of a. The rows are δ and v (Hu 1998, astro-ph/9801234; Weller &
-    Lewis 2003, astro-ph/0307104).
+    Each is a number or a method of a, and `cs2` may be a method of a and k. The rows are δ and v
+    (Hu 1998, astro-ph/9801234; Weller & Lewis 2003, astro-ph/0307104).
     """
 
     w: Any = 0.0
@@ -85,6 +42,9 @@ class Fluid(Component):
     rows = 2
     velocity_row = 1
     reduction = EITHER
+    # In an exchange the solver sets these: Q, and whether the exchange is in its own rest frame.
+    exchanged_energy: Any = 0.0
+    frame_is_own = False
 
     def dilution(self, a: Array) -> Array:
         """ρ(a)/ρ(1), as w requires."""
@@ -111,7 +71,7 @@ class Fluid(Component):
         """ln a, 1 + w, dw/d ln a and ln ρ/ρ(1)."""
         nodes = self.precision.equation_of_state_nodes
         log_a, step = np.linspace(math.log(FIRST_SCALE_FACTOR), 0, nodes, retstep=True)
-        one_plus_w = 1 + _values(self.w, np.exp(log_a))
+        one_plus_w = 1 + evaluate(self.w, np.exp(log_a))
         slope = np.gradient(one_plus_w, step, edge_order=2)
         return log_a, one_plus_w, slope, 3 * step * cumulative_from_end(one_plus_w)
 
@@ -120,10 +80,18 @@ class Fluid(Component):
         return interpolate(log_a, table, np.maximum(np.log(a), log_a[0]))
 
     def speed(self, a: Array) -> Array | float:
-        squared = _values(self.cs2, a)
+        return self._sound_speed(a, 0.0)
+
+    def speed_of_modes(self, a: Array, k: Array) -> Array:
+        if takes_wavenumber(self.cs2) and not self.differs_from(Fluid, ["speed"]):
+            return self._sound_speed(a[None], k[:, None])
+        return super().speed_of_modes(a, k)
+
+    def _sound_speed(self, a: Array, k: Array | float) -> Array:
+        squared = evaluate(self.cs2, a, k)
         if not 0 <= squared.min() <= squared.max() <= 1:
             raise DomainError(f"{type(self).__name__}.cs2 must stay between 0 and 1.")
-        self.refuse_crossing(self.one_plus_w(a))
+        self.refuse_crossing(self.one_plus_w(a.ravel()))
         return np.sqrt(squared)
 
     def frequency(self, a: Array) -> Array | float:
@@ -170,61 +138,49 @@ class Fluid(Component):
         fall = (self.one_plus_w - 1) * enthalpy - self.rho * self.w_slope / 3
         return Response(enthalpy, fall, -enthalpy / (self.cs2 + 1e-30), -enthalpy)
 
+    # An exchange of energy (Valiviita, Majerotto & Maartens 2008, arXiv:0804.0232)
+
+    def exchange_friction(self, a: Array) -> Array:
+        """What it gains arrives at rest in the exchange's frame, and changes its pressure too."""
+        name, one_plus_w = type(self).__name__, self.one_plus_w(a)
+        if takes_wavenumber(self.cs2):
+            raise InputError(
+                f"{name} cannot both exchange energy and have a cs2 that varies with k."
+            )
+        if not np.all(np.abs(one_plus_w) > 1e-6):
+            raise DomainError(f"{name}.w is -1, at which a fluid cannot exchange energy.")
+        inertia = evaluate(self.cs2, a) + (not self.frame_is_own)
+        friction = self.exchanged_energy(a) * self.per_rho(a) * inertia / one_plus_w
+        if np.trapezoid(np.maximum(-friction, 0), self.background.time_at(a)) > MOST_AMPLIFICATION:
+            raise DomainError(f"{name} is unstable: its gain of energy and 1 + w differ in sign.")
+        return friction
+
+    def resist(self: Any, y: Rows, rate: Rows, now: Now, step: float, frame_velocity: Any) -> None:
+        pushed = (
+            0.0 if self.frame_is_own else self.exchanged_energy * self.per_rho / self.one_plus_w
+        )
+        drive = _drive(self, y, now) + pushed * frame_velocity
+        y[1] = (y[1] + step * drive) * (1 / (1 + step * self.exchange_friction))
+        rate[1] = drive - self.exchange_friction * y[1]
+
+    def absorb(self: Any, y: Rows, rate: Rows, now: Now, gained: Gained) -> None:
+        rate[0] += self.per_rho * (gained.energy - gained.background * y[0])
+        rate[1] += self.per_rho / self.one_plus_w * gained.force - _drive(self, y, now)
+
 
 def _pressure(self: Any, y: Rows, now: Now) -> Lanes:
     """δp/ρ of a fluid, moved from its rest frame to the synchronous gauge."""
-    entropy = 3 * self.one_plus_w * (self.cs2 + 1 - self.one_plus_w) + self.w_slope
-    return self.cs2 * y[0] + now.conformal_hubble * entropy * now.per_k * y[1]
+    thinning = 3 * now.conformal_hubble * self.one_plus_w - self.exchanged_energy / (
+        self.rho + 1e-300
+    )  # -ρ'/ρ
+    entropy = thinning * (self.cs2 + 1 - self.one_plus_w) + now.conformal_hubble * self.w_slope
+    return self.cs2 * y[0] + entropy * now.per_k * y[1]
 
 
-def _values(given: Callable[[Array], Array] | float, a: Array) -> Array:
-    return np.zeros_like(a) + (given(a) if callable(given) else given)
+def _drive(self: Any, y: Rows, now: Now) -> Lanes:
+    """The pressure gradient's part of v', as far as `resist` takes that over from `rates`.
 
-
-class FreeStreaming(Component):
-    """Massless particles. Its rows are F_ℓ (Moss, nanoCMB, equations 20 to 22)."""
-
-    role = RADIATION
-    velocity_row = 1
-    velocity_unit = 4 / 3
-    reduction = EITHER
-    streams_freely = True
-
-    def pressure(self, a: Array) -> Array:
-        return self.density(a) / 3
-
-    def truncations(self, groups: Groups) -> list[Truncation]:
-        return streaming.growing_truncations(groups, self.precision)
-
-    def start(self, y: Rows, now: Now, seed: InitialConditions) -> None:
-        y[0], y[1], y[2], y[3] = 4 / 3 * seed.contrast, seed.dipole, seed.quadrupole, seed.octupole
-
-    def stress(self: Any, y: Rows, now: Now) -> Stress:
-        return radiation_stress(self.rho, y)
-
-    def rates(self, y: Rows, rate: Rows, now: Now, metric: Metric) -> None:
-        streaming.stream(y, rate, self.rows - 1, now, 1.0, ABSORPTION)
-        streaming.add_gravity(rate, now, metric)
-
-    def response(self: Any, now: Now) -> Response:
-        return Response(4 / 3 * self.rho, 4 / 9 * self.rho, -4 * self.rho, -4 / 3 * self.rho)
-
-    def tensor_rows(self) -> int:
-        return self.precision.tensor_lmax + 1
-
-    def tensor_stress(self: Any, y: Rows, now: Now) -> Lanes:
-        """It damps the wave (Weinberg 2004, astro-ph/0306304)."""
-        return self.rho * streaming.tensor_anisotropy(y)
-
-    def tensor_rates(self, y: Rows, rate: Rows, now: Now, strain_rate: Lanes) -> None:
-        streaming.stream_tensor(y, rate, self.rows, now)
-        rate[2] -= strain_rate
-
-
-def radiation_stress(rho: float, f: Rows) -> Stress:
-    return Stress(rho * f[0], rho / 3 * f[0], rho * f[1], rho * f[2])
-
-
-def averaged_contrast(now: Now, metric: Metric) -> Lanes:
-    """δ of radiation that is at rest in Newtonian gauge."""
-    return 4 * (now.conformal_hubble * now.per_k * metric.z - metric.weyl)
+    Under strong friction v is their ratio, which the scheme gets right only if both are implicit.
+    """
+    squared = self.exchange_friction**2
+    return squared / (squared + now.k * now.k) * self.cs2 / self.one_plus_w * now.k * y[0]
