@@ -20,6 +20,7 @@ from nanocmb_theory.components.hooks import blaming_hooks
 from nanocmb_theory.inputs.found import FoundInputs
 from nanocmb_theory.inputs.parameters import DECLARED
 from nanocmb_theory.inputs.records import Cosmology, Primordial, Settings
+from nanocmb_theory.models import INITIAL_MODES
 from nanocmb_theory.numerics.lazy import cached_property
 from nanocmb_theory.numerics.multipoles import Multipoles
 from nanocmb_theory.numerics.splines import Banded, cubic_matrix
@@ -41,7 +42,7 @@ from nanocmb_theory.physics.line_of_sight.transfers import (
 from nanocmb_theory.physics.nonlinear.halo_cosmology import halo_cosmology
 from nanocmb_theory.physics.perturbations.dry_run import warn_of_scalar_only_physics
 from nanocmb_theory.physics.perturbations.evolve import LazyFields, evolve
-from nanocmb_theory.physics.spectra.isocurvature import ADIABATIC, BOTH, ISOCURVATURE
+from nanocmb_theory.physics.spectra.isocurvature import ADIABATIC, Modes
 from nanocmb_theory.physics.spectra.matter import Matter, MatterSum
 from nanocmb_theory.physics.thermal.history import Thermal, thermal_history
 from nanocmb_theory.physics.thermal.recombination import Recombination, recombine
@@ -82,10 +83,11 @@ class Pipeline:
     cross_spectra: bool = True
     reduces: bool = True  # whether the reduced system is used, which only checks switch off
     velocities: bool = True  # whether fσ8 is expected. If not, it costs a second solve.
-    initial_mode: str = ADIABATIC
+    initial_modes: Modes = ADIABATIC
     # In a search for inputs that the solver finds: the guesses that the components are told.
     assumed: Mapping[str, float] = field(default_factory=dict)
     _halo_inputs: dict[tuple[float, ...], HaloInputs] = field(default_factory=dict, repr=False)
+    _of_other_modes: dict[Modes, "Pipeline"] = field(default_factory=dict, repr=False)
 
     def changed(self, cosmology: Cosmology, settings: Settings) -> "Pipeline":
         """For other inputs. It starts with the stages of this one that they leave alone."""
@@ -103,30 +105,24 @@ class Pipeline:
             self._share(vars(self).keys() & REUSABLE[stage], pipeline)
         return pipeline
 
-    def for_initial_mode(self, initial_mode: str) -> "Pipeline":
-        """The stages for one of `isocurvature.INITIAL_MODES`. This pipeline has the adiabatic."""
-        return (
-            self
-            if initial_mode == ADIABATIC
-            else self._both
-            if initial_mode == BOTH
-            else self._isocurvature
-        )
-
-    @cached_property
-    def _isocurvature(self) -> "Pipeline":
-        return self._share(
-            SAME_FOR_EVERY_MODE, replace(self, initial_mode=ISOCURVATURE, _halo_inputs={})
-        )
-
-    @cached_property
-    def _both(self) -> "Pipeline":
-        # A cycle of references would keep the large arrays until the next garbage collection.
-        parts = weakref.proxy(self), self._isocurvature
-        total = _Sum(
-            self.cosmology, self.settings, self.cross_spectra, initial_mode=BOTH, parts=parts
-        )
-        return self._share(SAME_FOR_EVERY_MODE, total)
+    def for_initial_modes(self, modes: Modes) -> "Pipeline":
+        """The stages for some initial modes together. This pipeline has the adiabatic one."""
+        if modes == ADIABATIC:
+            return self
+        if modes not in self._of_other_modes:
+            other = replace(self, initial_modes=modes, _halo_inputs={}, _of_other_modes={})
+            if len(modes) > 1:
+                # A cycle of references would keep the large arrays until the next collection.
+                parts = weakref.proxy(self), self.for_initial_modes(modes[1:])
+                other = _Sum(
+                    self.cosmology,
+                    self.settings,
+                    self.cross_spectra,
+                    initial_modes=modes,
+                    parts=parts,
+                )
+            self._of_other_modes[modes] = self._share(SAME_FOR_EVERY_MODE, other)
+        return self._of_other_modes[modes]
 
     def _share(self, stages: Iterable[str], other: "Pipeline") -> "Pipeline":
         vars(other).update({name: getattr(self, name) for name in stages})
@@ -235,8 +231,8 @@ class Pipeline:
         k, visible_k = self.source_wavenumbers.k, self.x_max / self.times.chi[0]
         modes = self.thermal, self.mode_precision, k, self.times.tau
         run = functools.partial(evolve, *modes, threads=self.threads, visible_k=visible_k)
-        if self.initial_mode == ISOCURVATURE:
-            run = functools.partial(run, isocurvature=True)
+        if self.initial_modes != ADIABATIC:
+            run = functools.partial(run, mode=INITIAL_MODES[self.initial_modes[0]])
         return LazyFields(run, (*USUAL_FIELDS, VELOCITY) if self.velocities else USUAL_FIELDS)
 
     @cached_property
@@ -276,7 +272,7 @@ class Pipeline:
     @cached_property
     def tensor_transfers(self) -> Transfers:
         _ = self.perturbations
-        warn_of_scalar_only_physics(self.background.components)
+        warn_of_scalar_only_physics(self.cosmology.kinds)
         lmax, boost = self.settings.max_l_tensor, self.settings.lSampleBoost
         return tensors.tensor_transfers(
             self.thermal, self.times, lmax, boost, self.precision, self.threads
@@ -285,7 +281,7 @@ class Pipeline:
     @cached_property
     def matter(self) -> Matter:
         where = self.background, self.source_wavenumbers, self.times
-        return Matter(*where, self.perturbations, self.initial_mode == ADIABATIC)
+        return Matter(*where, self.perturbations, self.initial_modes == ADIABATIC)
 
     @cached_property
     def limber(self) -> potential.Limber:

@@ -172,7 +172,7 @@ class Solution:
     def _initial_modes(self, k: Array) -> list[tuple[Pipeline, Array]]:
         """The stages of each initial mode, and its primordial power. Their spectra add up."""
         powers = isocurvature.powers_by_initial_mode(self._primordial, k)
-        return [(self._pipeline.for_initial_mode(mode), power) for mode, power in powers.items()]
+        return [(self._pipeline.for_initial_modes(mode), power) for mode, power in powers.items()]
 
     @cached_property
     def _matter_modes(self) -> list[tuple[Pipeline, Array]]:

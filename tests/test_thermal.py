@@ -130,7 +130,7 @@ def random_points(count):
         yield point
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:nnu leaves too few")
 def test_every_history_is_physical_or_refused():
     stalling = [
         {"H0": 1.05, "omch2": 3, "zrei": 9},

@@ -102,12 +102,15 @@ class Component(ThermalEffect):
     exchanges_with: ClassVar[type | str | None] = None
     # Whether nothing in it changes much faster than the universe expands, so coarse tables do.
     varies_slowly: bool = False
+    # For `nanocmb check`: the values of its parameters at which it is ΛCDM, if not the defaults,
+    # and any inputs that this ΛCDM has in its place, such as omch2.
+    lcdm_point: ClassVar[Mapping[str, Any]] = {}
     # Inputs of the primordial spectrum that it reads by a computed name. The rest are noticed.
     reads: ClassVar[tuple[str, ...]] = ()
     streams_freely: ClassVar[bool] = False
     # Whether it is the radiation that we observe. Every drag on it adds to the visibility.
     is_observed: ClassVar[bool] = False
-    # Whether it is the cold matter that f_cdi perturbs. If so, `start` must add `seed.entropy`.
+    # Whether CDM isocurvature perturbs it. If so, its `start` must add `seed.entropy`.
     has_isocurvature: ClassVar[bool] = False
     # False for a scheme whose `Stress` leaves δp out, and so cannot be checked for conservation.
     defines_pressure: ClassVar[bool] = True

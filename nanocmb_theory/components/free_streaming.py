@@ -41,7 +41,8 @@ class FreeStreaming(Component):
         return streaming.growing_truncations(groups, self.precision)
 
     def start(self, y: Rows, now: Now, seed: InitialConditions) -> None:
-        y[0], y[1], y[2], y[3] = 4 / 3 * seed.contrast, seed.dipole, seed.quadrupole, seed.octupole
+        y[0] = 4 / 3 * (seed.contrast + seed.streaming_entropy)
+        y[1], y[2], y[3] = seed.dipole, seed.quadrupole, seed.octupole
 
     def stress(self: Any, y: Rows, now: Now) -> Stress:
         return radiation_stress(self.rho, y)

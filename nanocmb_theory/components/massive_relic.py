@@ -152,7 +152,7 @@ class MassiveRelic(Component):
         length = hierarchy_length(self, self.rows)
         for i in range(self.weights.size if self.rows else 0):
             n, speed = rows_from(y, i * length), 1 / _energy(self, i, now)
-            n[0], n[1] = 4 / 3 * seed.contrast, speed * seed.dipole
+            n[0], n[1] = 4 / 3 * (seed.contrast + seed.streaming_entropy), speed * seed.dipole
             n[2], n[3] = seed.quadrupole, speed * seed.octupole
 
     def stress(self: Any, y: Rows, now: Now) -> Stress:

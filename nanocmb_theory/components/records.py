@@ -74,6 +74,10 @@ class InitialConditions(NamedTuple):
     quadrupole: Lanes
     octupole: Lanes
     entropy: Lanes  # what a species with `has_isocurvature` adds to `contrast`
+    # The same for the other isocurvature modes. All four are zero in the adiabatic one.
+    baryon_entropy: Lanes
+    photon_entropy: Lanes
+    streaming_entropy: Lanes
 
 
 class Response(NamedTuple):

@@ -13,6 +13,7 @@ from nanocmb_theory.components.parameter import Parameter, finite_number
 from nanocmb_theory.components.user_functions import UserFunction
 from nanocmb_theory.errors import InputError
 from nanocmb_theory.inputs import catalogue
+from nanocmb_theory.models import INITIAL_MODES
 from nanocmb_theory.numerics.lazy import cached_property
 from nanocmb_theory.physics import nonlinear
 
@@ -43,8 +44,20 @@ def _h0_range(value: Any) -> tuple[float, ...]:
     return tuple(ends)
 
 
+# Each isocurvature mode declares its own.
+_OfInitialModes: Any = dataclasses.make_dataclass(
+    "_OfInitialModes",
+    [
+        (name, float, field(default=rule.default, metadata={"rule": rule}))
+        for mode in INITIAL_MODES.values()
+        for name, rule in mode.parameters.items()
+    ],
+    frozen=True,
+)
+
+
 @dataclass(frozen=True)
-class Primordial:
+class Primordial(_OfInitialModes):
     """The inputs that can change without a new solve of the perturbations."""
 
     As: float = _input(2.1e-9, (1e-13, 1e-6), typical=2.1e-9)
@@ -57,9 +70,6 @@ class Primordial:
     nt: float | None = _input(None, (-3, 5), meaning="None is the consistency relation")
     ntrun: float = _input(0.0, (-1, 1))
     pivot_tensor: float = _input(0.05, (1e-5, 10), "1/Mpc")
-    f_cdi: float = _input(0.0, (0, 10), meaning="CDM isocurvature over curvature, at the pivot")
-    n_cdi: float = _input(1.0, (0, 4))
-    c_ad_cdi: float = _input(0.0, (-1, 1), meaning="the correlation of the two")
     Alens: float = _input(1.0, (0, 10))
     HMCode_logT_AGN: float = _input(_FEEDBACK.logT_AGN, (6, 10))
     HMCode_A_baryon: float = _input(_FEEDBACK.A_baryon, (0.5, 20))

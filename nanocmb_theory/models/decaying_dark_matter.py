@@ -74,7 +74,7 @@ class DecayProducts(Decay, FreeStreaming):
         return gain / np.maximum(self.state(a)[1], gain / cap)
 
     def add_sources(self: Any, y: Any, rate: Any, now: Any, metric: Any) -> None:
-        """New particles are isotropic, and have their parents' δ.
+        """New particles are isotropic, and have their parents' δ and velocity.
 
         Their steady supply gives F_ℓ ∝ ∫ j_ℓ(x) dx, which falls as 1/√(ℓ + 1/2) and does not ring.
         So that closes the hierarchy, in place of the usual rule for j_ℓ.
@@ -85,6 +85,7 @@ class DecayProducts(Decay, FreeStreaming):
         for ell in range(self.rows):
             rate[ell] -= self.renewal * y[ell]
         rate[0] += self.renewal * self.parent[0]
+        rate[1] += self.renewal * self.parent[1]
 
     def tensor_relax(self: Any, y: Any, rate: Any, now: Any, step: float) -> None:
         for ell in range(self.rows):

@@ -10,6 +10,7 @@ from nanocmb_theory import derived
 from nanocmb_theory.errors import DomainError, InputError
 from nanocmb_theory.numerics.threads import default_threads
 from nanocmb_theory.physics.spectra import matter
+from nanocmb_theory.physics.spectra.isocurvature import Modes
 from nanocmb_theory.pipeline import Pipeline
 from nanocmb_theory.plugin.inputs import Inputs
 from nanocmb_theory.plugin.products import Requests
@@ -29,7 +30,7 @@ class Job:
         self.derived_names: frozenset[str] = frozenset()
         # Known for certain only once the whole input has been reviewed.
         self.tensors = external_power and bool(self.inputs.fixed.get("WantTensors"))
-        self._other_initial_modes: tuple[str, ...] = ()
+        self._other_initial_modes: list[Modes] = []
         self.ask({}, [], [])
 
     def named(self, values: Mapping[str, Any]) -> dict[str, Any]:
@@ -89,7 +90,7 @@ class Job:
         _check_reionization(pipeline, values)
         _ = pipeline.background
         if requests.wants_perturbations:
-            for stages in (pipeline, *map(pipeline.for_initial_mode, self._other_initial_modes)):
+            for stages in (pipeline, *map(pipeline.for_initial_modes, self._other_initial_modes)):
                 self._solve_modes(stages)
         if requests.wants_spectra and self.tensors:
             _ = pipeline.tensor_transfers

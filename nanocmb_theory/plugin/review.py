@@ -9,7 +9,7 @@ from nanocmb_theory.errors import InputError
 from nanocmb_theory.inputs import catalogue
 from nanocmb_theory.inputs.parameters import OF_SPECIES, check_combination, primordial_readers
 from nanocmb_theory.inputs.records import Primordial
-from nanocmb_theory.physics.spectra.isocurvature import BOTH, ISOCURVATURE
+from nanocmb_theory.physics.spectra.isocurvature import ADIABATIC, INPUTS, Modes
 from nanocmb_theory.plugin import options
 from nanocmb_theory.plugin.inputs import Inputs
 from nanocmb_theory.plugin.translation import CAMB_DEFAULTS, RECOMBINATION_FITS
@@ -44,7 +44,7 @@ FEEDBACK = {
     "HMCode_eta_baryon": ("mead", "mead2016"),
 }
 # The fast inputs that do not describe the primordial spectrum.
-BESIDE_EXTERNAL_POWER = ("Alens", "HMCode_wiggle_max_fnu", *FEEDBACK, "f_cdi", "n_cdi", "c_ad_cdi")
+BESIDE_EXTERNAL_POWER = ("Alens", "HMCode_wiggle_max_fnu", *FEEDBACK, *sum(INPUTS.values(), ()))
 
 
 @dataclass(frozen=True)
@@ -90,11 +90,11 @@ class Review:
         return any(self._differs(name, 0) for name in ("r", "At", "tensor_power"))
 
     @property
-    def other_initial_modes(self) -> tuple[str, ...]:
+    def other_initial_modes(self) -> list[Modes]:
         """The initial conditions that are solved besides the adiabatic one."""
-        if not self._differs("f_cdi", 0):
-            return ()
-        return (ISOCURVATURE, BOTH) if self._differs("c_ad_cdi", 0) else (ISOCURVATURE,)
+        present = {name: inputs for name, inputs in INPUTS.items() if self._differs(inputs[0], 0)}
+        correlated = (name for name, inputs in present.items() if self._differs(inputs[2], 0))
+        return [*((name,) for name in present), *((*ADIABATIC, name) for name in correlated)]
 
     def _cautions(self) -> Iterator[str]:
         given, settings = self._given, self._inputs.settings(2, 0)

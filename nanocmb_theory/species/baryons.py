@@ -33,7 +33,7 @@ class Baryons(Dust):
         return gas.at(gas.sound_speed2 * gas.a, a) / a
 
     def start(self, y: Rows, now: Now, seed: InitialConditions) -> None:
-        y[0], y[1] = seed.contrast, seed.velocity
+        y[0], y[1] = seed.contrast + seed.baryon_entropy, seed.velocity
 
     def add_sources(self: Any, y: Rows, rate: Rows, now: Now, metric: Metric) -> None:
         rate[1] += self.cs2 * now.k * y[0]

@@ -69,7 +69,7 @@ class Photons(FreeStreaming):
         return {"Baryons": interpolate(self.thermal.a, self.thermal.thomson_opacity, a) / (a * a)}
 
     def start(self, y: Rows, now: Now, seed: InitialConditions) -> None:
-        y[0], y[1] = 4 / 3 * seed.contrast, 4 / 3 * seed.velocity
+        y[0], y[1] = 4 / 3 * (seed.contrast + seed.photon_entropy), 4 / 3 * seed.velocity
 
     def rates(self: Any, y: Rows, rate: Rows, now: Now, metric: Metric) -> None:
         lmax, polarization_lmax = _lengths(self, self.rows)

@@ -370,11 +370,11 @@ class Layouts(Writer):
     def start(self) -> Lines:
         lines = ["initial_conditions.gravitational_wave(y, now)"]
         if not self.structure.tensors:
-            lines = ["seed = initial_conditions.scalar(y, now, era)"]
+            lines = ["seed = initial_conditions.scalar(y, now, mode)"]
             for i in self.every:
                 lines += self.if_present(i, self.call(i, "start", f"y{i}, now, seed"))
         return self.function(
-            "start", f"y, era, {SURROUNDINGS}", lines + self._convert("y", "*", "layout")
+            "start", f"y, mode, {SURROUNDINGS}", lines + self._convert("y", "*", "layout")
         )
 
     def rearrange(self) -> Lines:

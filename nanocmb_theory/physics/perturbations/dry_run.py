@@ -54,23 +54,27 @@ def dry_run(system: System, plan: Plan, a: Array) -> None:
             _passed.add(key)
 
 
-def warn_of_scalar_only_physics(parts: tuple[Component, ...]) -> None:
-    """For gravitational waves. The scalars must have had their dry run."""
-    for kind in map(type, parts):
-        own_hooks = ("wave_acceleration",) if kind.defines("metric") else TENSOR_EQUATIONS
-        stated = next(
-            (b for b in kind.__mro__ if not vars(b).keys().isdisjoint(own_hooks)), Component
+def _tensor_hooks(kind: type[Component]) -> tuple[str, ...]:
+    return ("wave_acceleration",) if kind.defines("metric") else TENSOR_EQUATIONS
+
+
+def changes_only_scalars(kind: type[Component]) -> bool:
+    """Whether it acts on gravitational waves by equations that were written for other physics, or
+    should and has none. The scalars must have had their dry run."""
+    hooks = _tensor_hooks(kind)
+    stated = next(base for base in kind.__mro__ if not vars(base).keys().isdisjoint(hooks))
+    feels_waves = kind in _anisotropic or kind.defines("tensor_stress") or kind.defines("metric")
+    return feels_waves and kind.differs_from(stated, SCALAR_EQUATIONS)
+
+
+def warn_of_scalar_only_physics(kinds: tuple[type[Component], ...]) -> None:
+    for kind in filter(changes_only_scalars, kinds):
+        warnings.warn(
+            f"{kind.__name__} changes only its scalar equations, so gravitational waves do not "
+            f"see the change. Give it {' or '.join(_tensor_hooks(kind))}.",
+            AccuracyWarning,
+            stacklevel=1,
         )
-        feels_waves = (
-            kind in _anisotropic or kind.defines("tensor_stress") or kind.defines("metric")
-        )
-        if feels_waves and kind.differs_from(stated, SCALAR_EQUATIONS):
-            warnings.warn(
-                f"{kind.__name__} changes only its scalar equations, so gravitational waves do not "
-                f"see the change. Give it {' or '.join(own_hooks)}.",
-                AccuracyWarning,
-                stacklevel=1,
-            )
 
 
 def _rows(count: int, value: float) -> Any:

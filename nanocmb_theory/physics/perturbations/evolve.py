@@ -9,6 +9,7 @@ from nanocmb_theory.compiler.jit import Array
 from nanocmb_theory.compiler.lanes import WIDTH, aligned_empty, aligned_zeros
 from nanocmb_theory.compiler.program import compiled
 from nanocmb_theory.components.hooks import blaming_hooks
+from nanocmb_theory.components.initial_mode import InitialMode
 from nanocmb_theory.components.records import Groups
 from nanocmb_theory.errors import DomainError, InputError
 from nanocmb_theory.inputs.catalogue import STANDARD
@@ -17,7 +18,7 @@ from nanocmb_theory.numerics.bounds import least
 from nanocmb_theory.numerics.threads import run_all
 from nanocmb_theory.physics.perturbations import table
 from nanocmb_theory.physics.perturbations.dry_run import dry_run
-from nanocmb_theory.physics.perturbations.initial_conditions import radiation_era
+from nanocmb_theory.physics.perturbations.initial_conditions import start_of
 from nanocmb_theory.physics.perturbations.integrator import Request, Universe, build_kernel
 from nanocmb_theory.physics.perturbations.plan import make_plan, start_times
 from nanocmb_theory.physics.perturbations.system import System
@@ -48,21 +49,22 @@ def evolve(
     threads: int = 1,
     visible_k: float = np.inf,
     wave_stops: Array | None = None,
-    isocurvature: bool = False,
+    mode: InitialMode | None = None,
 ) -> Fields:
     """The named fields as [time, k], for unit primordial curvature. Both `k` and `times` ascend.
 
     Above `visible_k` only matter is wanted. With `wave_stops` the modes are gravitational waves,
-    and each group of them is left at zero after its stop. With `isocurvature` they start as that
-    mode of CDM, with unit amplitude.
+    and each group of them is left at zero after its stop. With a `mode` they start as that
+    isocurvature mode, with unit amplitude.
     """
     background, lowest, highest = thermal.background, k[::WIDTH], k[WIDTH - 1 :: WIDTH]
-    era, groups = (
-        radiation_era(background, isocurvature),
+    initial, groups = (
+        start_of(background, mode),
         Groups(lowest, highest, lowest < visible_k, visible_k),
     )
     with blaming_hooks():
-        start = np.minimum(start_times(highest, thermal, era.matter_rate, precision), times[0] / 2)
+        usual = start_times(highest, thermal, initial.era.matter_rate, precision)
+    start = np.minimum(usual * (mode.start_fraction if mode else 1.0), times[0] / 2)
     tau, clock = table.time_nodes(thermal, least(start), precision)
     columns = table.common_columns(background, tau)
     a, conformal_hubble = columns[table.SCALE_FACTOR], columns[table.CONFORMAL_HUBBLE]
@@ -72,7 +74,9 @@ def evolve(
         plan = make_plan(system.parts, groups, start, a, wave_stops)
         dry_run(system, plan, a)
         constants = system.constants(a, k)
-    universe = Universe(values, clock, constants, system.role_weights, background.curvature, era)
+    universe = Universe(
+        values, clock, constants, system.role_weights, background.curvature, initial
+    )
     request = _request(system.fields, names, times)
     build = functools.partial(build_kernel, system.structure)
     evolve_groups = compiled(system.structure, system.equations, build)

@@ -14,7 +14,7 @@ from nanocmb_theory.components.streaming import COUPLINGS, fill_couplings
 from nanocmb_theory.numerics import runge_kutta
 from nanocmb_theory.numerics.resampling import POINTS, resample, scratch
 from nanocmb_theory.physics.perturbations.code_generator import KNOWN, Layouts, substep_writer
-from nanocmb_theory.physics.perturbations.initial_conditions import RadiationEra
+from nanocmb_theory.physics.perturbations.initial_conditions import Start
 from nanocmb_theory.physics.perturbations.plan import Plan
 from nanocmb_theory.physics.perturbations.step_schedule import (
     FIRST_ROW,
@@ -50,7 +50,7 @@ class Universe(NamedTuple):
     constants: Constants
     roles: Array
     curvature: float
-    era: RadiationEra
+    start: Start
 
 
 class Request(NamedTuple):
@@ -223,7 +223,7 @@ def build_kernel(structure: Structure, program: Program) -> Callable[..., bool]:
         now = _now(tau, k, universe, memory)
         fill_couplings(now.couplings, k, universe.curvature, layouts[s, LMAX])
         if s == 0:
-            start(work.state, universe.era, layouts[0], values, constants, now)
+            start(work.state, universe.start, layouts[0], values, constants, now)
             return
         for row in range(layouts[s - 1, SIZE]):
             work.trial[row] = work.state[row]

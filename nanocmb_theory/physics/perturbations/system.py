@@ -67,7 +67,7 @@ class System:
         drags = couplings.drags_among(everyone, a)
         self._inertias = couplings.link_by_drags(drags, a)
         couplings.add_damping(everyone, a, precision.longest_streaming_lmax)
-        self._drags, self._exchanges = (
+        self._drags, self.exchanges = (
             ([], []) if tensors else (drags, couplings.link_by_exchanges(everyone, a))
         )
         present = [
@@ -96,7 +96,7 @@ class System:
             tensors,
             tuple(self._member(equations, tensors) for equations in self.equations),
             self._indices(self._drags),
-            self._indices(self._exchanges),
+            self._indices(self.exchanges),
             len(read) - len(stiff),
         )
 
@@ -141,7 +141,7 @@ class System:
         for i in self.structure.bodies:
             inertia = self._inertias[self.parts[i]]
             own += [inertia, conformal_hubble * _log_slope(inertia, a)]
-        return own + [coupling.rate for coupling in self._drags + self._exchanges]
+        return own + [coupling.rate for coupling in self._drags + self.exchanges]
 
     def constants(self, a: Array, k: Array) -> Constants:
         return constants_of(self.equations, functools.partial(_by_wavenumber, a, k))

@@ -41,13 +41,6 @@ def scalar_power(primordial: Primordial, k: Array) -> Array:
     return running_power(primordial.As, slopes, k / primordial.pivot_scalar)
 
 
-def isocurvature_power(primordial: Primordial, k: Array) -> Array:
-    """Of S = δ_cdm - (3/4) δ_photon. f_cdi is its ratio to the curvature at the scalar pivot."""
-    pivot = primordial.pivot_scalar
-    amplitude = primordial.f_cdi**2 * scalar_power(primordial, np.array([pivot]))[0]
-    return running_power(amplitude, (primordial.n_cdi - 1, 0.0, 0.0), k / pivot)
-
-
 def has_tensors(primordial: Primordial) -> bool:
     return primordial.r > 0 or primordial.tensor_power is not None
 
