@@ -13,6 +13,7 @@ from nanocmb_theory.version import __version__
 FORMAT_VERSION = 1
 PACKAGES = ("camb", "cobaya", "getdist", "numba", "numpy", "scipy")
 EXIT_STATUS = {"pass": 0, "fail": 1, "unconverged": 3}
+NOT_CHECKED = "not checked"  # The result of a check that had nothing to judge. It has no value.
 
 Cell = str | float | None
 
@@ -85,10 +86,13 @@ class Report:
         return next((worst for worst in ("fail", "unconverged") if worst in results), "pass")
 
     def summary(self) -> str:
-        """The verdict, and every check that stands in the way of a pass."""
+        """The verdict, and every check that did not pass."""
         missed = [check for check in self.checks if check.result != "pass"]
         passed = len(self.checks) - len(missed)
-        headline = f"Result: {self.verdict.upper()}. {passed} of {len(self.checks)} checks passed."
+        skipped = sum(check.result == NOT_CHECKED for check in missed)
+        made = len(self.checks) - skipped
+        headline = f"Result: {self.verdict.upper()}. {passed} of {made} checks passed."
+        headline += f" {skipped} not checked." * bool(skipped)
         return f"{headline}\n\n{check_table(missed).markdown()}" if missed else headline
 
     def markdown(self) -> str:
@@ -124,7 +128,7 @@ class Report:
 def check_table(checks: list[Check]) -> Table:
     return Table(
         {"Check": "", "Measured": ".3g", "Limit": "g", "Result": ""},
-        [[check.name, check.value, check.limit, check.result] for check in checks],
+        [[c.name, c.value, None if c.result == NOT_CHECKED else c.limit, c.result] for c in checks],
     )
 
 
