@@ -6,7 +6,7 @@ from support import PLANCK, SIMULATED, THEORY
 
 from nanocmb_theory import pipeline
 from nanocmb_theory.cli import main
-from nanocmb_theory.validation.bench import processes, sampler_runs, sections, timers
+from nanocmb_theory.validation.bench import act, processes, sampler_runs, sections, timers
 from nanocmb_theory.validation.report import Report
 
 
@@ -88,3 +88,25 @@ def test_the_samplers_benchmark_counts_new_cosmologies_alone(data_path):
             values.append(meter.model.logpost(point))
         assert meter.run(point, point).solves == 2
     assert len(names) == 7 + 20 and len(set(values)) == 4
+
+
+@pytest.mark.parametrize("installed", [True, False])
+def test_both_codes_get_acts_settings(installed, request, tmp_path, monkeypatch, capsys):
+    """CAMB's step takes half a minute, so its model is built, and ours alone is run."""
+    path = request.getfixturevalue("data_path") if installed else str(tmp_path)
+    if installed and not act.is_installed(path):
+        pytest.skip("needs ACT's likelihoods: pip install '.[act]', then cobaya-install")
+    models, build = {}, timers._model
+
+    def ours_alone(code, *arguments):
+        models[code] = build(code, *arguments)
+        return models[THEORY]
+
+    monkeypatch.setattr(timers, "_model", ours_alone)
+    monkeypatch.setattr(timers, "OURS_PER_ROUND", 1)
+    monkeypatch.setattr(sections, "measure", lambda name, **given: getattr(timers, name)(**given))
+    assert main(["bench", "--act", "-p", path]) == 0
+    assert ("stands in" in capsys.readouterr().out) != installed
+    assert len(models[THEORY].provider.get_Cl()["tt"]) == act.LMAX + 1
+    assert act.SETTINGS.items() <= models["camb"].info()["theory"]["camb"]["extra_args"].items()
+    assert len(models["camb"].likelihood) == (5 if installed else 1)

@@ -9,7 +9,7 @@ import pytest
 from PIL import Image
 
 from nanocmb_theory import solve
-from nanocmb_theory.cli import COMMANDS, main
+from nanocmb_theory.cli import COMMANDS, _parser, main
 from nanocmb_theory.validation.inputs import read_cosmology
 
 MCMC_INPUT = """
@@ -126,3 +126,18 @@ def test_bad_input_gives_one_line_that_names_the_cause(words, content, cause, tm
     assert main(words.split()) == 2
     [line] = capsys.readouterr().err.splitlines()
     assert cause in line
+
+
+@pytest.mark.parametrize(
+    ("command", "option"), [("spectra", "lmax"), ("ab", "samples"), ("bench", "seeds")]
+)
+def test_a_count_is_what_float_makes_of_it(command, option, capsys):
+    def parsed(text):
+        return getattr(_parser(command).parse_args([command, f"--{option}={text}"]), option)
+
+    counts = [parsed(text) for text in ("300", "0300", "3e2", "300.", "+.3e3")]
+    assert counts == [300] * 5 and {type(count) for count in counts} == {int}
+    for text in ("300.5", "nan", "inf", "0x12c"):
+        with pytest.raises(SystemExit, match="2"):
+            parsed(text)
+        assert f"--{option}" in capsys.readouterr().err

@@ -43,7 +43,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--two-chains", action="store_true", help="run an independent chain on each code")
     add("--chain", type=Path, metavar="PREFIX", help="use this existing chain as ours")
     add("--camb-chain", type=Path, metavar="PREFIX", help="use this existing chain as CAMB's")
-    add("--samples", type=int, metavar="N", help=f"samples to reweight (default: {SAMPLES})")
+    add(
+        "--samples", type=common.whole_number, metavar="N",
+        help=f"samples to reweight (default: {SAMPLES})",
+    )  # fmt: skip
     add(
         "--cpu-minutes", type=common.positive_number, metavar="M",
         help=f"each chain's total budget (default: {TWO_CHAIN_MINUTES} for two chains, else none)",

@@ -27,15 +27,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     size.add_argument("--quick", action="store_true", help="time one step of CAMB's, not five")
     size.add_argument(
         "--full", action="store_true",
-        help="add start-up, memory, lmax, models, error against time and samplers (needs --out)",
+        help="add start-up, memory, lmax, ACT, models, convergence and samplers (needs --out)",
     )  # fmt: skip
     size.add_argument("--models", action="store_true", help="time only the models beyond ΛCDM")
+    size.add_argument("--act", action="store_true", help="time only a step at ACT DR6's settings")
     size.add_argument(
         "--samplers", nargs="*", choices=CASES, metavar="CASE",
         help=f"only compare the samplers, on these or all of {', '.join(CASES)} (needs --out)",
     )  # fmt: skip
     parser.add_argument(
-        "--seeds", type=int, default=SEEDS, metavar="N",
+        "--seeds", type=common.whole_number, default=SEEDS, metavar="N",
         help="runs of each sampler on each case (default: %(default)s)",
     )  # fmt: skip
     common.add_packages_path(parser)
@@ -60,7 +61,7 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"--seeds must be at least 1, not {args.seeds}.")
     folder = common.claim_output(args) if args.out else None
     has_data = load_distance(args.packages_path) is not None
-    if not has_data and args.samplers is None:
+    if not has_data and args.samplers is None and not args.act:
         print("The plik-lite data are not installed, so the demo's simulated likelihood stands in.")
     print("If the solver has not run here before, it compiles first.")
     bench = Bench(args.packages_path, has_data, 1 if args.quick else 5)
@@ -68,7 +69,9 @@ def run(args: argparse.Namespace) -> int:
     for job in tqdm(_jobs(args, bench), unit=" parts", leave=False, disable=None):
         sections.append(job())
         tqdm.write(sections[-1].markdown() + "\n")
-    settings = {"processor": _processor(), "likelihood": next(iter(bench.likelihood))}
+    settings = {"processor": _processor()}
+    if not args.act:
+        settings["likelihood"] = next(iter(bench.likelihood))
     title = "Speed beside CAMB" if args.samplers is None else "FastMCMC beside mcmc"
     report = Report(title, settings, sections)
     return common.publish(report, folder) if folder else EXIT_STATUS[report.verdict]
@@ -85,12 +88,14 @@ def _jobs(args: argparse.Namespace, bench: Bench) -> list[Callable[[], Section]]
 
     if args.models:
         return [models]
+    if args.act:
+        return [bench.act_step]
     if args.samplers is not None:
         return [samplers(list(dict.fromkeys(args.samplers or CASES)))]
     jobs: list[Callable[[], Section]] = [bench.steps, bench.stages, bench.threads]
     if args.full:
         jobs += [bench.narrow_vectors] if "avx512f" in _processor() else []
-        jobs += [bench.start_up, bench.multipoles, models]
+        jobs += [bench.start_up, bench.multipoles, bench.act_step, models]
         jobs += [functools.partial(bench.convergence, args.out)] if bench.has_data else []
         if cases := installed_cases(args.packages_path):
             jobs.append(samplers(cases))

@@ -16,6 +16,13 @@ def positive_number(text: str) -> float:
     return number
 
 
+def whole_number(text: str) -> int:
+    """However `float` spells it, such as 3e3."""
+    if not (number := float(text)).is_integer():
+        raise argparse.ArgumentTypeError(f"must be a whole number, not {text}")
+    return int(number)
+
+
 def add_cosmology(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "file", nargs="?", type=Path, metavar="COSMOLOGY.yaml",

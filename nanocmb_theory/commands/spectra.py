@@ -16,7 +16,9 @@ DEFAULT_LMAX = 2508
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     common.add_cosmology(parser)
-    parser.add_argument("--lmax", type=int, help=f"highest multipole (default: {DEFAULT_LMAX})")
+    parser.add_argument(
+        "--lmax", type=common.whole_number, help=f"highest multipole (default: {DEFAULT_LMAX})"
+    )
     common.add_output(parser, "nanocmb_spectra_output")
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from nanocmb_theory.validation import figures
+from nanocmb_theory.validation.bench import act
 from nanocmb_theory.validation.bench.processes import measure, python
 from nanocmb_theory.validation.cosmologies import PLANCK, complete
 from nanocmb_theory.validation.report import Cell, Check, Section, Table
@@ -97,6 +98,24 @@ class Bench:
                 f"or {ratio:.0f} times ours."
             )
         return Section("One step of a chain", text, [table])
+
+    def act_step(self) -> Section:
+        kind = self._kind(settings=act.SETTINGS, cosmology=act.COSMOLOGY, derived=["sigma8"])
+        text = (
+            "Median CPU time of Cobaya's `logposterior` on one thread, from θ_MC and with σ8, over "
+            f"{self.rounds} rounds. Both codes get the settings that ACT DR6 gives CAMB. "
+        )
+        if act.is_installed(self.packages_path):
+            kind |= {"likelihood": act.LIKELIHOODS, "cosmology": act.COSMOLOGY | act.CALIBRATIONS}
+            text += "The likelihoods are those of `planck_act_desi.yaml`."
+        else:
+            kind |= {"likelihood": {SPECTRA_ONLY: {"lmax": act.LMAX}}}
+            text += (
+                "The likelihoods of `planck_act_desi.yaml` are not installed, so a request for "
+                f"spectra to ℓ = {act.LMAX} stands in."
+            )
+        table, _ = self._beside_camb({"A new cosmology": kind}, {})
+        return Section("At ACT's settings", text, [table])
 
     def narrow_vectors(self) -> Section:
         cases = {"A new cosmology": self._kind(), "A change of As alone": self._kind(slow=False)}

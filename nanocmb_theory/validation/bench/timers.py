@@ -47,13 +47,14 @@ def _model(
     packages_path: str | None,
     cosmology: Cosmology,
     derived: list[str],
+    settings: Info = PRESET,
 ) -> Model:
     """A model that samples, in this order, omch2, As and ns, and fixes the rest."""
     sampled = {name: {"prior": [0, 1]} for name in ("omch2", "As", "ns")}
     fixed = {name: value for name, value in cosmology.items() if name not in sampled}
     options = {name: fixed.pop(name) for name in list(fixed) if not isinstance(fixed[name], float)}
     params: Info = sampled | fixed | dict.fromkeys(derived)
-    options |= PRESET
+    options |= settings
     if code == "classy":
         params = {class_results.RENAMED[name]: prior for name, prior in sampled.items()}
         options = {n: v for n, v in class_results.arguments(cosmology).items() if n not in params}
@@ -83,12 +84,15 @@ def taking_turns(kinds: dict[str, Info], packages_path: str | None, rounds: int)
     """For each kind of step, its median CPU seconds in each round. A round times every kind.
 
     A kind has a "code", "likelihood", "cosmology" and "derived", and is "slow" or in As alone.
-    All of ours follow each step of another code, so that a busy moment slows them alike.
+    It may have "settings" in place of the preset. All of ours follow each step of another code, so
+    that a busy moment slows them alike.
     """
     calls = {}
     for name, kind in kinds.items():
-        code, cosmology = kind["code"], kind["cosmology"]
-        model = _model(code, kind["likelihood"], packages_path, cosmology, kind["derived"])
+        code, cosmology, settings = kind["code"], kind["cosmology"], kind.get("settings", PRESET)
+        model = _model(
+            code, kind["likelihood"], packages_path, cosmology, kind["derived"], settings
+        )
         calls[name] = _steps(model, cosmology, kind["slow"])
         next(calls[name])()  # Tables are built in the first call.
     ours = [name for name in kinds if kinds[name]["code"] == OURS for _ in range(OURS_PER_ROUND)]
