@@ -4,7 +4,10 @@ import runpy
 
 import numpy as np
 import pytest
-from support import ROOT
+from support import PLANCK, ROOT
+
+from nanocmb_theory.commands import demo
+from nanocmb_theory.validation.inputs import read_yaml
 
 
 def recipe(name):
@@ -48,3 +51,18 @@ def test_the_evidence_is_that_of_a_gaussian():
     laplace = np.log(2 * np.pi * np.sqrt(np.linalg.det(shape)) / volume)
     assert script["sampler"].log_z == pytest.approx(laplace, abs=0.2)
     assert script["log_z_without"] > laplace + 1
+
+
+def test_a_profile_in_cobaya_keeps_the_priors_that_are_measurements():
+    """The data fix little but As exp(-2 tau). The prior puts tau at 0.0544 ± 0.0073."""
+    profile = recipe("profile_in_cobaya")["profile"]
+    info = read_yaml(demo.INPUT)
+    info["params"] |= {name: PLANCK[name] for name in ("ombh2", "omch2", "H0", "ns")}
+    info["params"]["tau"]["prior"] |= {"loc": 0.07, "scale": 0.001}
+    info["params"]["tau"]["ref"] = 0.069
+
+    # The data's own tau is 0.0544, and they pull little against so narrow a prior.
+    (low, _), (middle, point), (high, _) = profile(info, "tau", [0.068, 0.07, 0.072])
+    assert low + high - 2 * middle == pytest.approx(2 * 2**2, rel=0.15)
+    [(_, best)] = profile(info, "logA", [np.log(1e10 * PLANCK["As"])])
+    assert best["tau"] > 0.058
