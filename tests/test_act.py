@@ -16,6 +16,7 @@ from nanocmb_theory import solve
 from nanocmb_theory.validation.bench import act
 
 CUT, LOW_TT = (f"nanocmb_theory.likelihoods.{name}" for name in ("PlikLiteCut", "PlanckLowTT"))
+CANDL = "candl.interface.CandlCobayaLikelihood"
 POINT = {
     "ombh2": 0.02256, "omch2": 0.1176, "theta_MC_100": 1.0408, "tau": 0.06, "logA": 3.055,
     "ns": 0.975, "A_planck": 1.0, "P_act": 1.002,
@@ -114,7 +115,7 @@ def test_each_prior_counts_once_and_one_calibration_serves_both(act_path):
     theirs = candl.Like(candl.data.ACT_DR6_TTTEEE, feedback=False)
     with_priors = -2 * theirs.log_like(point | {"A_act": 1.006, "Dl": powers})
     centre = model.logprior(point | {"tau": 0.0566, "A_planck": 1})
-    assert chi2["act_dr6_cmb"] - 2 * (result.logprior - centre) == pytest.approx(with_priors)
+    assert chi2[CANDL] - 2 * (result.logprior - centre) == pytest.approx(with_priors)
     assert centre - result.logprior > 4
 
 

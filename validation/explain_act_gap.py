@@ -3,7 +3,7 @@
 Usage: python validation/explain_act_gap.py [RUN ...]
 
 It prints the tables of docs/act.md, for the runs named or for all. It needs that input's
-likelihoods and data. CAMB's spectra take about twenty CPU minutes, and are then cached.
+likelihoods and data. CAMB's spectra take about fifteen CPU minutes, and are then cached.
 """
 
 import itertools

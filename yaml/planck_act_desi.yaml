@@ -19,8 +19,7 @@ likelihood:
     lmax_tt: 1000
     lmax_te: 600
     lmax_ee: 600
-  act_dr6_cmb:
-    class: candl.interface.CandlCobayaLikelihood
+  candl.interface.CandlCobayaLikelihood:
     data_set_file: candl.data.ACT_DR6_TTTEEE
     # candl has priors on tau and A_act. They are under params, and must not count twice.
     clear_internal_priors: true

@@ -18,9 +18,9 @@ class PlikLiteCut(TTTEEE_lite_native):
     the covariance between them.
     """
 
-    lmax_tt: int = 1000
-    lmax_te: int = 600
-    lmax_ee: int = 600
+    lmax_tt: int
+    lmax_te: int
+    lmax_ee: int
 
     def init_params(self, ini: IniFile) -> None:
         super().init_params(ini)

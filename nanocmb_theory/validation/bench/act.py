@@ -19,8 +19,7 @@ SETTINGS: dict[str, Any] = {
 LIKELIHOODS: dict[str, Any] = {
     "nanocmb_theory.likelihoods.PlanckLowTT": None,
     "nanocmb_theory.likelihoods.PlikLiteCut": {"lmax_tt": 1000, "lmax_te": 600, "lmax_ee": 600},
-    "act_dr6_cmb": {
-        "class": "candl.interface.CandlCobayaLikelihood",
+    "candl.interface.CandlCobayaLikelihood": {
         "data_set_file": "candl.data.ACT_DR6_TTTEEE",
         "clear_internal_priors": True,
         "feedback": False,
