@@ -4,6 +4,7 @@ import runpy
 
 import numpy as np
 import pytest
+from cobaya import get_model
 from support import PLANCK, ROOT
 
 from nanocmb_theory.commands import demo
@@ -54,15 +55,18 @@ def test_the_evidence_is_that_of_a_gaussian():
 
 
 def test_a_profile_in_cobaya_keeps_the_priors_that_are_measurements():
-    """The data fix little but As exp(-2 tau). The prior puts tau at 0.0544 ± 0.0073."""
+    """The data fix little but As exp(-2 tau), and alone would put tau at 0.0544."""
     profile = recipe("profile_in_cobaya")["profile"]
     info = read_yaml(demo.INPUT)
     info["params"] |= {name: PLANCK[name] for name in ("ombh2", "omch2", "H0", "ns")}
-    info["params"]["tau"]["prior"] |= {"loc": 0.07, "scale": 0.001}
-    info["params"]["tau"]["ref"] = 0.069
+    info["params"]["tau"]["prior"] |= {"loc": 0.06, "scale": 0.002}
 
-    # The data's own tau is 0.0544, and they pull little against so narrow a prior.
-    (low, _), (middle, point), (high, _) = profile(info, "tau", [0.068, 0.07, 0.072])
-    assert low + high - 2 * middle == pytest.approx(2 * 2**2, rel=0.15)
-    [(_, best)] = profile(info, "logA", [np.log(1e10 * PLANCK["As"])])
-    assert best["tau"] > 0.058
+    # Two σ to each side, the profiled parameter's own prior adds 4.
+    (low, _), (middle, _), (high, _) = profile(info, "tau", [0.056, 0.06, 0.064])
+    assert low + high - 2 * middle == pytest.approx(2 * 4, rel=0.15)
+
+    log_amplitude, model = np.log(1e10 * PLANCK["As"]), get_model(info)
+    [(_, best)] = profile(info, "logA", [log_amplitude])
+    grid = [0.054, 0.055, 0.056]
+    a, b, _ = np.polyfit(grid, [model.logpost([tau, log_amplitude]) for tau in grid], 2)
+    assert best["tau"] == pytest.approx(-b / (2 * a), abs=3e-5)
