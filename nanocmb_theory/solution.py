@@ -101,12 +101,12 @@ class Solution:
     @property
     def unlensed(self) -> Spectra:
         """To lmax, tensors included."""
-        return self._with_tensors(self._scalars.up_to(self._pipeline.settings.lmax))
+        return _checked(self._as_computed(self._scalars))
 
     @property
     def lensed(self) -> Spectra:
         """To lmax, tensors included."""
-        return self._with_tensors(self._lensed.up_to(self._pipeline.settings.lmax))
+        return _checked(self._as_computed(self._lensed))
 
     @property
     def lensed_scalar(self) -> Spectra:
@@ -119,7 +119,9 @@ class Solution:
         `pp`, and `scale` unless it is one number, start at L = 0. Past the end of `pp` the
         solution's own potential holds, and past the end of `scale` it is not scaled.
         """
-        return self._with_tensors(self._lens(correlation.with_potential(self._scalars, pp, scale)))
+        return _checked(
+            self._as_computed(self._lens(correlation.with_potential(self._scalars, pp, scale)))
+        )
 
     def matter_power(
         self,
@@ -143,8 +145,12 @@ class Solution:
     def sigma_R(
         self, radius: ArrayLike, z: ArrayLike = 0.0, pair: tuple[str, str] = TOTAL
     ) -> Array:
-        """[z, R]: the linear r.m.s. in spheres of radius R in Mpc."""
-        return _finite(np.sqrt(np.abs(self._variance(np.array(radius, float, ndmin=1), z, pair))))
+        """[z, R]: the linear r.m.s. in spheres of radius R in Mpc.
+
+        For two different variables it is the root of their covariance, with the sign of that.
+        """
+        variance = self._variance(np.array(radius, float, ndmin=1), z, pair)
+        return _finite(np.copysign(np.sqrt(np.abs(variance)), variance))
 
     def sigma8(self, z: ArrayLike = 0.0) -> Array:
         """σ8 at each redshift."""
@@ -289,10 +295,12 @@ class Solution:
         waves = tensors.tensor_spectra(transfers, power, self._microkelvin)
         return {name: cl[: self._pipeline.settings.max_l_tensor + 1] for name, cl in waves.items()}
 
-    def _with_tensors(self, scalars: Spectra) -> Spectra:
-        if primordial.has_tensors(self._primordial):
-            scalars = scalars.plus(**self._tensors)
-        return _checked(scalars)
+    def _as_computed(self, scalars: Spectra) -> Spectra:
+        """To lmax with any tensors, before `resolution.physical` has seen them."""
+        scalars = scalars.up_to(self._pipeline.settings.lmax)
+        return (
+            scalars.plus(**self._tensors) if primordial.has_tensors(self._primordial) else scalars
+        )
 
 
 def _limber_as_set(slow: Pipeline) -> potential.Limber:

@@ -106,7 +106,7 @@ def test_high_multipoles():
 @pytest.mark.parametrize("lmax", [5000, 9001])
 def test_survey_chi2(lmax):
     parameters, theirs = survey.reference()
-    assert survey.survey_chi2(plotted(solve(**parameters, lmax=lmax).lensed), theirs) < 0.1
+    assert survey.survey_chi2(plotted(solve(**parameters, lmax=lmax).lensed), theirs) < 0.03
 
 
 def test_survey_chi2_counts_the_modes():

@@ -13,10 +13,12 @@ import numpy as np
 import pytest
 from support import ROOT, run, worst
 
-from nanocmb_theory import DomainError, InputError, components, solve
+from nanocmb_theory import DomainError, InputError, components, models, solve
 from nanocmb_theory.compiler import program
 from nanocmb_theory.components import Component, Fluid
 from nanocmb_theory.errors import AccuracyWarning
+from nanocmb_theory.inputs import catalogue
+from nanocmb_theory.inputs.parameters import OF_SPECIES
 from nanocmb_theory.physics.nonlinear import halo_cosmology
 from nanocmb_theory.physics.perturbations import plan
 from nanocmb_theory.validation.consistency import differences, results
@@ -296,24 +298,53 @@ def test_bad_input_is_named(inputs, error, words):
         _ = solve(**inputs).lensed
 
 
-def test_the_core_names_no_species():
-    physics = ROOT / "nanocmb_theory" / "physics"
-    files = [*physics.glob("perturbations/*.py"), *physics.glob("line_of_sight/*.py")]
-    files += [physics / f"{name}.py" for name in ("compiling", "expansion", "shooting", "grids")]
-    files += [physics / f"{name}.py" for name in ("matter", "potential", "spectra", "tensors")]
-    species = re.compile("photon|baryon|cdm|neutrino|ppf|species$|models$", re.IGNORECASE)
-    for path in [*files, physics / "lensing.py"]:
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            words = [
-                getattr(node, field, None) for field in ("id", "attr", "name", "module", "arg")
-            ]
-            if isinstance(node, ast.Constant) and " " not in str(node.value):
-                words.append(str(node.value))
-            assert not [word for word in words if word and species.search(word)], path
+def words_in(path):
+    """Every name in a file's code, and every word of its strings but the docstrings."""
+    tree = ast.parse(path.read_text("utf-8"))
+    docstrings = {node.value for node in ast.walk(tree) if isinstance(node, ast.Expr)}
+    for node in ast.walk(tree):
+        for field in ("id", "attr", "name", "module", "arg"):
+            yield from (getattr(node, field, None) or "").split(".")
+        if isinstance(node, ast.Constant) and node not in docstrings:
+            yield from re.findall(r"\w+", str(node.value))
+
+
+def test_the_core_names_no_model():
+    """The core is all but the physics of species and models, the harness, and the tables of other
+    codes' names."""
+    package = ROOT / "nanocmb_theory"
+    outside = {"species", "models", "validation", "commands", "likelihoods"}
+    tables = {"options.py", "translation.py", "suggestions.py"}
+    of_models = {
+        n for kind in models.SHIPPED for n in catalogue.declared([kind])
+    } - OF_SPECIES.keys()
+    of_models |= {n for mode in models.INITIAL_MODES.values() for n in mode.parameters}
+    of_models |= {name for kind in models.SHIPPED for name in (kind.__name__, *kind.derived)}
+    hooks = set(dir(Component))  # Two inputs are named after the hook that they fill.
+    forbidden = {n for n in of_models if len(n) > 2} - hooks | {"w_of_a", "DarkEnergyPPF"}
+    core = [p for p in package.rglob("*.py") if p.relative_to(package).parts[0] not in outside]
+    assert len(core) > 100
+    found = {p.name: forbidden.intersection(words_in(p)) for p in core if p.name not in tables}
+    assert not {name: words for name, words in found.items() if words}
+
+
+def test_the_perturbations_and_their_projection_name_no_species():
+    package, species = ROOT / "nanocmb_theory", {kind.__name__ for kind in catalogue.STANDARD}
+    folders = "compiler", "numerics", "physics"
+    for path in (path for folder in folders for path in (package / folder).rglob("*.py")):
+        assert (species - {"Gravity"}).isdisjoint(re.findall(r"\w+", " ".join(words_in(path)))), (
+            path
+        )
+
+
+def test_the_generated_code_in_the_manual_is_todays():
+    written = run(sys.executable, ROOT / "validation" / "show_generated_code.py")
+    assert written.endswith((ROOT / "docs" / "generated_lcdm.py").read_text("utf-8"))
 
 
 def test_the_tutorial_shows_the_examples_as_they_are_and_its_code_runs():
-    page = (ROOT / "docs" / "extending.md").read_text("utf-8")
+    pages = [ROOT / "docs" / "extending.md", *(ROOT / "docs" / "extending").glob("*.md")]
+    page = "".join(path.read_text("utf-8") for path in pages)
     examples = "".join(path.read_text("utf-8") for path in EXAMPLES.glob("*.py"))
     blocks = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
     shown = [block for block in blocks if "solve(" not in block]

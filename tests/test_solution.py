@@ -8,6 +8,7 @@ import pytest
 from support import worst
 
 from nanocmb_theory import AccuracyWarning, InputError, solve
+from nanocmb_theory.physics.grids import resolution
 
 
 def spoil(value, seen):
@@ -119,3 +120,16 @@ def test_grids_that_fall_short_warn_once_and_name_the_cure(given, words, cure):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         _ = s.replace(**cure).lensed
+
+
+def test_te_past_its_bound_is_reported():
+    spectra = solve().lensed
+    with pytest.warns(AccuracyWarning, match="TE passes"):
+        resolution.physical(dataclasses.replace(spectra, te=50 * spectra.te))
+    assert resolution.unphysical_parts(spectra) == {}
+
+
+def test_a_cross_variance_keeps_its_sign():
+    solution, pair = solve(), ("delta_tot", "Weyl")
+    assert solution.matter_power(0.1, pair=pair) < 0
+    assert solution.sigma_R(8.0, pair=pair) < 0 < solution.sigma_R(8.0)

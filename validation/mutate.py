@@ -130,7 +130,7 @@ def main(names: list[str]) -> None:
         verdict = mutant.caught_by or "ESCAPED"
         print(f"{verdict:38} {mutant.effect:8.3g}%  {mutant.change} {mutant.term}")
     for title, group in {
-        "all": found,
+        "in all": found,
         "that solve": [m for m in found if m.effect < np.inf],
     }.items():
         print(f"Caught {sum(bool(m.caught_by) for m in group)} of {len(group)} mutants {title}.")

@@ -22,6 +22,7 @@ import numpy as np
 
 from nanocmb_theory import DomainError, Solution, solve
 from nanocmb_theory.inputs.parameters import ALTERNATIVES, CHOICES, LIMITS
+from nanocmb_theory.physics.grids import resolution
 
 Point = dict[str, Any]
 
@@ -155,13 +156,12 @@ def faults_of(solution: Solution) -> list[str]:
     if not largest < LARGEST_TRANSFER and solution.derived("omega_de") > -1:
         return ["unstable perturbations"]
     faults = []
-    for kind in ("unlensed", "lensed"):
-        spectra = getattr(solution, kind)
-        for name in ("tt", "ee", "bb", "pp"):
-            if not np.all(getattr(spectra, name) >= 0):
-                faults.append(f"negative {kind} {name}")
-        if not np.all(spectra.te**2 <= spectra.tt * spectra.ee * (1 + 1e-9)):
-            faults.append(f"{kind} te beyond its bound")
+    for kind, scalars in {"unlensed": solution._scalars, "lensed": solution._lensed}.items():
+        parts = resolution.unphysical_parts(solution._as_computed(scalars))
+        faults += [
+            f"{kind} {n} beyond its bound" for n in parts if parts[n] > resolution.NOISE_FLOOR
+        ]
+        getattr(solution, kind)  # This raises if any value is not finite.
     k, z = np.geomspace(1e-4, 10, 16), [0, 3]
     positive = {
         "linear power": solution.matter_power(k, z),
@@ -180,6 +180,7 @@ def outcome(point: Point) -> str:
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         warnings.filterwarnings("ignore", "The non-linear fits were not calibrated")
+        warnings.filterwarnings("ignore", "nnu leaves too few neutrinos")
         try:
             faults = faults_of(solve(**point, threads=1))
         except Exception as error:

@@ -11,6 +11,7 @@ from nanocmb_theory.components import (
     Parameter,
     Stress,
 )
+from nanocmb_theory.species import MasslessNeutrinos
 
 
 class MyFluid(Fluid):
@@ -34,6 +35,19 @@ class ExtraRadiation(FreeStreaming):
 
     def density(self, a):
         return self.delta_neff * self.neutrino_density(a)
+
+
+class ViscousNeutrinos(MasslessNeutrinos):
+    def multipole_damping(self, a, ell):
+        return {"MasslessNeutrinos": 1e-10 / a**2}
+
+
+class HalfOfTheCDM(Dust):
+    def overrides(self):
+        return {"omch2": self.cosmology.omch2 / 2}
+
+    def density(self, a):
+        return self.cosmology.omch2 / 2 / a**3
 
 
 class StickyDust(Dust):

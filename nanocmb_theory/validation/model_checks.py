@@ -239,17 +239,21 @@ CHECKS: dict[str, tuple[str, Callable[[Model], list[Check]]]] = {
 }
 
 
+def section(title: str, model: Model) -> Section:
+    """The findings of one of CHECKS."""
+    text, measure = CHECKS[title]
+    try:
+        with warnings.catch_warnings():  # The check of gravitational waves reports this.
+            warnings.filterwarnings("ignore", ".*changes only its scalar equations")
+            return Section(title, text, checks=measure(model))
+    except NotCheckedError as reason:
+        return Section(title, f"Not checked. {reason}", checks=[_unchecked(title)])
+    except DomainError as error:
+        return Section(
+            title, f"It could not be solved. {error}", checks=[Check(title, math.nan, 0)]
+        )
+
+
 def sections(model: Model) -> Iterator[Section]:
-    """Each check's findings, as it is made."""
-    for title, (text, measure) in CHECKS.items():
-        try:
-            with warnings.catch_warnings():  # The check of gravitational waves reports this.
-                warnings.filterwarnings("ignore", ".*changes only its scalar equations")
-                section = Section(title, text, checks=measure(model))
-        except NotCheckedError as reason:
-            section = Section(title, f"Not checked. {reason}", checks=[_unchecked(title)])
-        except DomainError as error:
-            section = Section(
-                title, f"It could not be solved. {error}", checks=[Check(title, math.nan, 0)]
-            )
-        yield section
+    """Each in turn, as it is asked for."""
+    return (section(title, model) for title in CHECKS)

@@ -15,7 +15,7 @@ from nanocmb_theory.components.user_functions import (
     warn_inaccurate,
     warn_unresolved,
 )
-from nanocmb_theory.numerics.bounds import least
+from nanocmb_theory.numerics.bounds import greatest
 from nanocmb_theory.numerics.tables import interpolate
 from nanocmb_theory.physics.grids import wavenumbers
 from nanocmb_theory.physics.grids.source_times import Times
@@ -78,23 +78,33 @@ def check_reionization(thermal: Thermal, times: Times) -> None:
         warn_unresolved("reionization_history", "accuracy")
 
 
-def physical(spectra: Spectra) -> Spectra:
-    """With positive auto spectra, and |TE| within √(TT EE).
+def unphysical_parts(spectra: Spectra) -> dict[str, float]:
+    """How far each auto spectrum dips below zero, and |TE| passes √(TT EE), over its own peak."""
+    bound = np.sqrt(np.abs(spectra.tt * spectra.ee))
+    excess = {name: -getattr(spectra, name) for name in ("tt", "ee", "bb", "pp")}
+    found = {}
+    for name, values in (excess | {"te": np.abs(spectra.te) - bound}).items():
+        if greatest(values) > 0:
+            as_plotted = (spectra.ell + 0.5) ** (4 if name == "pp" else 2)
+            peak = greatest(as_plotted * (bound if name == "te" else np.abs(values)))
+            found[name] = greatest(as_plotted * values) / (peak + 1e-300)
+    return found
 
-    Far below its peak, a spectrum can be smaller than its error. Turning the sign there can only
-    lessen that error. Anything larger than NOISE_FLOOR is reported.
+
+def physical(spectra: Spectra) -> Spectra:
+    """With positive auto spectra, and |TE| within √(TT EE), as likelihoods need.
+
+    Far below its peak, a spectrum can be smaller than its error, and bringing it within its bounds
+    then only lessens that error. Any change larger than NOISE_FLOOR is reported.
     """
     mended = {}
-    for name in ("tt", "ee", "bb", "pp"):
-        values = getattr(spectra, name)
-        if least(values) < 0:
-            mended[name] = np.abs(values)
-            plotted = values * (spectra.ell + 0.5) ** (4 if name == "pp" else 2)
-            if plotted.min() < -NOISE_FLOOR * plotted.max():
-                warn_inaccurate(
-                    f"{name.upper()} dips more sharply than the grids follow", "Raise accuracy"
-                )
-    if least(spectra.tt * spectra.ee - spectra.te * spectra.te) < 0:
-        bound = np.sqrt(np.abs(spectra.tt * spectra.ee))
-        mended["te"] = np.clip(spectra.te, -bound, bound)
-    return replace(spectra, **mended) if mended else spectra
+    for name, excess in unphysical_parts(spectra).items():
+        if name == "te":
+            bound = np.sqrt(np.abs(spectra.tt * spectra.ee))
+            mended[name], problem = np.clip(spectra.te, -bound, bound), "passes √(TT EE)"
+        else:
+            mended[name] = np.abs(getattr(spectra, name))
+            problem = "dips more sharply than the grids follow"
+        if excess > NOISE_FLOOR:
+            warn_inaccurate(f"{name.upper()} {problem}", "Raise accuracy")
+    return replace(spectra, **mended)
