@@ -18,7 +18,7 @@ from nanocmb_theory.components import (
     streaming,
 )
 from nanocmb_theory.components.component import SCALAR_EQUATIONS, TENSOR_EQUATIONS
-from nanocmb_theory.components.free_streaming import averaged_contrast
+from nanocmb_theory.components.free_streaming import averaged_contrast, radiation_stress
 from nanocmb_theory.components.massive_relic import Population, hierarchy_length
 from nanocmb_theory.components.parameter import finite_number
 from nanocmb_theory.components.phase_space import fermi_dirac, phase_space
@@ -214,10 +214,6 @@ class MassiveNeutrinos(Neutrinos, MassiveRelic):
             or not np.array_equal(self.damping_rates, massless.damping_rates)
         )
 
-    @property
-    def weight_if_massless(self) -> float:
-        return float(self.weights.sum())
-
     def first_rows_at(self, k: Array) -> Array | float:
         """When the mass starts to matter. It matters less inside the horizon."""
         if not self._moves_as_massless:
@@ -241,9 +237,7 @@ class MassiveNeutrinos(Neutrinos, MassiveRelic):
 
     def stress(self: Any, y: Rows, now: Now) -> Stress:
         if self.rows == 0:
-            n, weight = self.massless, 0.75 * self.enthalpy
-            flux = self.weight_if_massless / now.a**2 * n[1]  # Their momentum ignores the mass.
-            return Stress(weight * n[0], weight / 3 * n[0], flux, weight * n[2])
+            return radiation_stress(0.75 * self.enthalpy, self.massless)
         return MassiveRelic.stress(self, y, now)
 
     def outputs(self: Any, y: Rows, now: Now, metric: Metric, stress: Stress) -> tuple[Lanes]:

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -65,6 +66,8 @@ def evolve(
     with blaming_hooks():
         usual = start_times(highest, thermal, initial.era.matter_rate, precision)
     start = np.minimum(usual * (mode.start_fraction if mode else 1.0), times[0] / 2)
+    if mode:  # Its cancellations outside the horizon feel the neutrinos' mass sooner too.
+        precision = replace(precision, split_mass=precision.split_mass * mode.start_fraction)
     tau, clock = table.time_nodes(thermal, least(start), precision)
     columns = table.common_columns(background, tau)
     a, conformal_hubble = columns[table.SCALE_FACTOR], columns[table.CONFORMAL_HUBBLE]
