@@ -46,7 +46,7 @@ from nanocmb_theory.physics.spectra.isocurvature import ADIABATIC, Modes
 from nanocmb_theory.physics.spectra.matter import Matter, MatterSum
 from nanocmb_theory.physics.thermal.history import Thermal, thermal_history
 from nanocmb_theory.physics.thermal.recombination import Recombination, recombine
-from nanocmb_theory.precision import Precision, precision_for
+from nanocmb_theory.precision import Precision, precision_for, refined
 
 # Lensing brings power from ℓ ~ 2000 down to every scale, so a lower lmax saves nothing.
 LEAST_LMAX = 2500
@@ -148,6 +148,9 @@ class Pipeline:
     @cached_property
     def precision(self) -> Precision:
         precision = precision_for(self.settings.accuracy, self.settings.lmax)
+        for_each = [kind.refinement for kind in self.cosmology.kinds]
+        if wanted := {name: max(r.get(name, 1) for r in for_each) for r in for_each for name in r}:
+            precision = refined(precision, **wanted)
         return precision if self.reduces else replace(precision, reduction_phase=math.inf)
 
     @cached_property

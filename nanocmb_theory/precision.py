@@ -130,3 +130,15 @@ def precision_for(accuracy: float, lmax: int = 0) -> Precision:
         value *= (field.metadata["survey"] / field.default) ** share
         values[field.name] = math.ceil(value - 1e-9) if field.type is int else value
     return Precision(**values)
+
+
+@functools.lru_cache(maxsize=16)
+def refined(precision: Precision, equations: float = 1.0, sources: float = 1.0) -> Precision:
+    """With more times, for a component's `refinement`."""
+    return dataclasses.replace(
+        precision,
+        root_time_nodes=precision.root_time_nodes * equations,
+        log_time_nodes=precision.log_time_nodes * equations,
+        late_step=precision.late_step / sources,
+        step_growth=precision.step_growth / math.sqrt(sources),
+    )

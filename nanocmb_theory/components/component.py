@@ -102,6 +102,9 @@ class Component(ThermalEffect):
     exchanges_with: ClassVar[type | str | None] = None
     # Whether nothing in it changes much faster than the universe expands, so coarse tables do.
     varies_slowly: bool = False
+    # How many times the usual number of times it needs: "equations", for the table of what they
+    # read, and "sources", for the line of sight after recombination.
+    refinement: ClassVar[Mapping[str, float]] = {}
     # For `nanocmb check`: the values of its parameters at which it is ΛCDM, if not the defaults,
     # and any inputs that this ΛCDM has in its place, such as omch2.
     lcdm_point: ClassVar[Mapping[str, Any]] = {}

@@ -15,6 +15,7 @@ from nanocmb_theory.errors import AccuracyWarning, InputError
 
 Kinds = tuple[type[Component], ...]
 
+REFINABLE = ("equations", "sources")
 NEARNESS = 0.85  # of a misspelling, as difflib measures it
 # What other codes and papers call a hook.
 SYNONYMS = {
@@ -59,6 +60,8 @@ def _vet(kinds: Kinds, version: Any) -> None:
         for name, value in _added(kind).items():
             if name not in used and not name.startswith("_"):
                 _examine(kind, name, value)
+        if not all(name in REFINABLE and 1 <= n <= 16 for name, n in kind.refinement.items()):
+            raise InputError(f"{kind.__name__}.refinement takes {REFINABLE}, each from 1 to 16.")
         if kind.exchanges_with and not (kind.defines("energy_gain") and kind.defines("exchange")):
             raise InputError(f"{kind.__name__}.exchanges_with needs energy_gain and exchange.")
 

@@ -35,6 +35,7 @@ class DecayingDarkMatter(Decay, Dust):
     """Decay changes neither its δ nor, in the synchronous gauge, its velocity of zero."""
 
     comes_with = "DecayProducts"
+    refinement = {"sources": 3}  # The potentials decay with it, on small scales too.
 
     def initial_state(self) -> tuple[float]:
         return (0.0,)

@@ -16,6 +16,9 @@ __all__ = ["EarlyQuintessence"]
 
 # A mode is averaged once k is this many times the field's mass from then on: past any resonance.
 PAST_RESONANCE = 4.0
+# Its mass swings sharply within each oscillation. Steps follow this many more harmonics of that,
+# times the fourth root of its share of the density.
+HARMONICS = 7.0
 # A smaller share, which no result can tell from none, is solved as this one.
 LEAST_SHARE = 1e-10
 # Where the peak is looked for, in ln a from zc, and the quartic through five of those points.
@@ -35,6 +38,7 @@ class EarlyQuintessence(Component):
     derived = ("axion_mass", "axion_decay_constant")
     role = "dark energy"
     rows = 2
+    refinement = {"equations": 4}  # Near the hilltop its oscillations are sharp.
     reduction = "carried, then averaged"
     log_m: float
     log_f: float
@@ -127,7 +131,10 @@ class EarlyQuintessence(Component):
         return np.maximum(quiet, super().averaged_from(groups))
 
     def frequency(self, a: Any) -> Any:
-        return np.maximum(np.sqrt(np.abs(self.stiffness(a))), super().frequency(a))
+        """The envelope: steps that followed each oscillation would make the likelihood noisy."""
+        harmonics = 1 + HARMONICS * np.abs(self.share(a)) ** 0.25
+        rate = np.maximum(harmonics * np.sqrt(np.abs(self.stiffness(a))), super().frequency(a))
+        return np.minimum(np.maximum.accumulate(rate), np.maximum.accumulate(rate[::-1])[::-1])
 
 
 def _shape(theta: Any, n: float) -> tuple[Any, Any, Any]:

@@ -20,6 +20,9 @@ LEAST_KMAX = 0.01
 SLOPE_BASELINE = 2  # steps
 # Limits on dln(P/T²)/dln k in the tail, which is near n_s unless the grid ends on an oscillation.
 TAIL_TILT_LIMITS = (-1.0, 2.0)
+# The upper limit falls by this for each e-fold that the power at the end lies below a spectrum with
+# n_s = 1, from this far back in ln k. A power law with n_s > 0 never reaches that limit.
+TILT_PER_CUTOFF, CUTOFF_BASELINE = 0.6, 3.0
 STEEPEST_TAIL = 1.0  # dln Δ²/dln k. A steeper slope could only be part of an oscillation.
 LEAST_POWER = 1e-60  # Mpc³. A transfer function may pass through zero.
 
@@ -90,13 +93,25 @@ def _continue(linear: Array, phase_space: Array, shape: Array, step: float, bend
             power[z, i] = (linear[z, i] + LEAST_POWER) * phase_space[i]
         height = power[z, last] / shape[last]
         tilt = math.log(height * shape[earlier] / power[z, earlier]) / (SLOPE_BASELINE * step)
-        factor = math.exp(min(max(tilt, TAIL_TILT_LIMITS[0]), TAIL_TILT_LIMITS[1]) * step)
+        factor = math.exp(
+            max(min(tilt, _steepest(power[z], shape, last, step)), TAIL_TILT_LIMITS[0]) * step
+        )
         for i in range(last + 1, shape.size):
             height *= factor
             power[z, i] = height * shape[i]
         if bend < shape.size - 3:
             _straighten(power, z, bend, step)
     return power
+
+
+@inlined
+def _steepest(power: Array, shape: Array, last: int, step: float) -> float:
+    """The largest tilt of the tail. Where power has been cut off, a rise is only part of a dark
+    acoustic oscillation. Continuing it would make haloes, which come and go with its phase."""
+    highest, scale, rise = 0.0, 1.0, math.exp(step)
+    for i in range(last, max(last - int(CUTOFF_BASELINE / step), 0), -1):
+        highest, scale = max(highest, scale * power[i] / shape[i]), scale * rise
+    return TAIL_TILT_LIMITS[1] + TILT_PER_CUTOFF * math.log(power[last] / (shape[last] * highest))
 
 
 @inlined
