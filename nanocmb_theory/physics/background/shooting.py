@@ -106,24 +106,17 @@ def _diluted(state: State, log_dilution: Array, a: Array) -> Array:
     )
 
 
-def _guess_amounts(parties: dict[Component, _Party], background: Background) -> None:
+def _guess_amounts(fresh: dict[Component, _Party], background: Background) -> None:
     """From the exchange as it would be between the densities of the formulae."""
-    a, fresh = (
-        np.exp(LOG_A),
-        {p: party for p, party in parties.items() if "log_first_amount" not in vars(p)},
-    )
-    amounts, conformal_hubble = (
-        {p: party.today for p, party in fresh.items()},
-        background.expansion_rate(a) / a,
-    )
+    amounts = {part: party.today for part, party in fresh.items()}
     for part, other in couplings.exchanging_pairs(background.components):
         if part in fresh and other in fresh and amounts[part]:
+            a = np.exp(LOG_A)
+            conformal_hubble = background.expansion_rate(a) / a
             dilution, other_dilution = (np.exp(fresh[p].log_dilution) for p in (part, other))
             densities = fresh[part].today * dilution, fresh[other].today * other_dilution
-            per_efold = (
-                part.energy_gain(np.ones((1, a.size)), a, conformal_hubble, *densities)
-                / conformal_hubble
-            )
+            gain = part.energy_gain(np.ones((1, a.size)), a, conformal_hubble, *densities)
+            per_efold = gain / conformal_hubble
             growth = cumulative_trapezoid(per_efold / densities[0], LOG_A, initial=0)
             earlier = np.exp(np.clip(growth - growth[-1], -100, 100))
             amounts[part] *= earlier[0]
@@ -144,7 +137,9 @@ def evolve(parts: Sequence[Component], background: Background) -> Background:
         part.background, part.scale = background, 1.0
     try:
         members = [(_Field if p.defines("state_rates") else _Party)(p, budget) for p in parts]
-        _guess_amounts({m.part: m for m in members if isinstance(m, _Party)}, background)
+        parties = (member for member in members if isinstance(member, _Party))
+        fresh = {m.part: m for m in parties if "log_first_amount" not in vars(m.part)}
+        _guess_amounts(fresh, background)
         own = DENSITY_UNIT / 3 * contents.newton_ratio * background.densities[rows].sum(axis=0)
         dilutions = np.array([member.log_dilution for member in members])
         _shoot(members, Surroundings(background.friedmann - own, contents.newton_ratio, dilutions))

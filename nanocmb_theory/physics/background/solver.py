@@ -1,6 +1,8 @@
 """From a cosmology to its background: make the species, and find H0 and all that they shoot for."""
 
+import contextlib
 import functools
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -32,6 +34,8 @@ REFINEMENT = 4
 # Rounds of H0, z* and the ODEs in turn, until H² and z* change by less than TOLERANCE.
 # That grows as the cube of the round, so that the noise of adaptive steps cannot hold it up.
 MOST_ROUNDS, TOLERANCE = 15, 1e-8
+# A first guess at d ln θ / d ln H0.
+ANGLE_SLOPE = 0.22
 # How far w may be from 0 or 1/3 for a species with no stated role to be matter or radiation.
 ROLE_TOLERANCE = 0.05
 # The initial conditions need radiation to dominate here.
@@ -55,9 +59,15 @@ def solve_background(
     closer = components[contents.closing]
     if not densities[contents.closing, -1]:
         raise InputError(f"{label(closer, 'density')} closes the budget, so cannot be zero today.")
-    # An ODE that closes the budget depends on H0 as a density that reads it does.
-    start = Background(contents, closer.cosmology.H0 if shooting.evolves(closer) else cosmology.H0)
-    background = _converge(start, found, last_scattering)
+    start = Background(contents, found.known.get("H0", cosmology.H0))
+    is_sought = acoustic_angle.wanted(cosmology)[1] is not None and "H0" not in found.known
+    if not (is_sought and shooting.evolves(closer)):
+        background = _converge(start, found, last_scattering)
+    elif aimed := _aimed(start, found, last_scattering):
+        background = aimed
+    else:  # Search the whole range of H0, as for a density that reads it.
+        found("H0")
+        return solve_background(found, precision, last_scattering)
     _require_radiation_era(background)
     for part in background.informed():
         part.check_background()
@@ -120,6 +130,30 @@ def _converge(
             return _matched(background, found, z_star)
         background = _with_angle(background, found, z_star)
     raise DomainError("The background does not settle: its species depend too much on each other.")
+
+
+def _aimed(
+    background: Background, found: FoundInputs, last_scattering: Callable[[Background], float]
+) -> Background | None:
+    """The secant method for H0, if an ODE closes the budget. None if it strays."""
+    evolving = [part for part in background.components if shooting.evolves(part)]
+    (name, theta), limits = acoustic_angle.wanted(found.cosmology), found.cosmology.theta_H0_range
+    slope, step, last_excess = ANGLE_SLOPE, 0.0, 0.0
+    with contextlib.suppress(DomainError):
+        for done in range(MOST_ROUNDS):
+            background = replace(background, H0=background.H0 * math.exp(step))
+            background = _checked(shooting.evolve(evolving, background))
+            for part in evolving:
+                _settle_role(part)
+            z_star = last_scattering(background) if name == "thetastar" else None
+            excess = math.log(_angle(background, z_star) / theta)
+            if abs(excess) < TOLERANCE * done and limits[0] <= background.H0 <= limits[1]:
+                return _matched(background, found, z_star)
+            slope = (excess - last_excess) / step if step else slope
+            if not abs(excess) < slope:
+                break
+            step, last_excess = -excess / slope, excess
+    return None
 
 
 def _angle(background: Background, z_star: float | None) -> float:
