@@ -14,6 +14,8 @@ from nanocmb_theory.numerics.bounds import least
 
 # Stands for the inertia of a species that is absent, so that it still has a velocity.
 LEAST_INERTIA = 1e-60
+# Steps to the time in which an exchange's rate changes. It soars as a species runs dry.
+STEPS_PER_CHANGE = 5.0
 
 
 class Coupling(NamedTuple):
@@ -114,12 +116,20 @@ def _receive(body: Any, gain: Array, a: Array, frame_is_own: bool) -> None:
         )
     if not frame_is_own or body.defines("resist"):
         body.exchanged_energy, body.frame_is_own = lambda _: gain, frame_is_own
-    friction, share = body.exchange_friction(a), np.abs(body.share(a))
-    # A step's error goes as what is left of the species, times the fourth power of the step.
-    turnover = np.abs(gain * body.per_rho(a)) * (share / (share.max() + 1e-300)) ** 0.25
-    turnover *= body.defines("absorb")
+    friction = body.exchange_friction(a)
+    turnover = _turnover(body, gain, a) if body.defines("absorb") else 0.0
     body.exchange_rate = np.maximum(body.exchange_rate + turnover, -friction)
     body.links += (Link(friction, 0.0, 0.0),)
+
+
+def _turnover(body: Component, gain: Array, a: Array) -> Array:
+    """The frequency that steps must follow: that of Q/ρ, and of its change.
+
+    A step's error goes as what is left of the species, times the fourth power of the step.
+    """
+    rate, share = gain * body.per_rho(a), np.abs(body.share(a))
+    change = np.sqrt(np.abs(np.gradient(rate, body.background.time_at(a))))
+    return np.abs(rate) * (share / (share.max() + 1e-300)) ** 0.25 + STEPS_PER_CHANGE * change
 
 
 def add_damping(parts: Sequence[Component], a: Array, lmax: int) -> None:

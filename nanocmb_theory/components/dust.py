@@ -35,9 +35,10 @@ class Dust(Component):
         rate[1] = -now.conformal_hubble * y[1]
 
     def absorb(self: Any, y: Rows, rate: Rows, now: Now, gained: Gained) -> None:
-        lag = gained.frame_velocity - y[1]
-        rate[0] += self.per_rho * (gained.energy - gained.background * y[0])
-        rate[1] += self.per_rho * (gained.force + gained.background * lag)
+        """An exchange may drain it, and then no table could follow 1/ρ."""
+        lag, per_rho = gained.frame_velocity - y[1], 1 / self.rho if self.rho else 0.0
+        rate[0] += per_rho * (gained.energy - gained.background * y[0])
+        rate[1] += per_rho * (gained.force + gained.background * lag)
 
     def speed(self, a: Array) -> Array | float:
         return 1.0 if self._has_own_equations else 0.0

@@ -7,9 +7,17 @@ import numpy as np
 
 from nanocmb_theory.compiler.jit import Array
 from nanocmb_theory.compiler.lanes import Lanes, Rows
-from nanocmb_theory.components.component import EITHER, Component, evaluate, takes_wavenumber
+from nanocmb_theory.components.component import (
+    COLD,
+    EITHER,
+    WARM,
+    Component,
+    evaluate,
+    takes_wavenumber,
+)
 from nanocmb_theory.components.records import (
     Gained,
+    Groups,
     InitialConditions,
     Metric,
     Now,
@@ -84,8 +92,28 @@ class Fluid(Component):
 
     def speed_of_modes(self, a: Array, k: Array) -> Array:
         if takes_wavenumber(self.cs2) and not self.differs_from(Fluid, ["speed"]):
-            return self._sound_speed(a[None], k[:, None])
-        return super().speed_of_modes(a, k)
+            speed = self._sound_speed(a[None], k[:, None])
+        else:
+            speed = super().speed_of_modes(a, k)
+        if not self.slowing:
+            return speed
+        phase = speed * np.outer(self.slowing * k, self.background.time_at(a))
+        return speed * np.sqrt(mobility(phase * phase))
+
+    @property
+    def slowing(self) -> float:
+        """One over the c_s kτ at which its sound is capped, or zero.
+
+        That stands in for averaging where the `response` would not do: an exchange drives a steady
+        flow, and matter whose pressure depends on k may cluster later.
+        """
+        is_fuzzy = takes_wavenumber(self.cs2) and self.role in (COLD, WARM)
+        return 1 / self.precision.reduction_phase if self.is_exchanging or is_fuzzy else 0.0
+
+    def averaged_from(self, groups: Groups) -> Array:
+        if self.slowing:
+            return np.full(groups.lowest.size, math.inf)
+        return super().averaged_from(groups)
 
     def _sound_speed(self, a: Array, k: Array | float) -> Array:
         squared = evaluate(self.cs2, a, k)
@@ -132,6 +160,9 @@ class Fluid(Component):
         rate[0] = -inertia * now.k * (y[1] + metric.z) - work
         friction = now.conformal_hubble * (1 - 3 * self.cs2)
         rate[1] = self.cs2 * per_inertia * now.k * y[0] - friction * y[1]
+        if self.slowing:
+            falling = now.k * metric.psi - now.conformal_hubble * metric.shear
+            rate[1] = _mobility(self, now) * (rate[1] + falling) - falling
 
     def response(self: Any, now: Now) -> Response:
         enthalpy = self.rho * self.one_plus_w
@@ -159,13 +190,29 @@ class Fluid(Component):
         pushed = (
             0.0 if self.frame_is_own else self.exchanged_energy * self.per_rho / self.one_plus_w
         )
-        drive = _drive(self, y, now) + pushed * frame_velocity
-        y[1] = (y[1] + step * drive) * (1 / (1 + step * self.exchange_friction))
-        rate[1] = drive - self.exchange_friction * y[1]
+        free = _mobility(self, now)
+        drive = free * (_drive(self, y, now, free) + pushed * frame_velocity)
+        friction = free * self.exchange_friction
+        y[1] = (y[1] + step * drive) / (1 + step * friction)
+        rate[1] = drive - friction * y[1]
 
     def absorb(self: Any, y: Rows, rate: Rows, now: Now, gained: Gained) -> None:
         rate[0] += self.per_rho * (gained.energy - gained.background * y[0])
-        rate[1] += self.per_rho / self.one_plus_w * gained.force - _drive(self, y, now)
+        free, push = _mobility(self, now), self.per_rho / self.one_plus_w * gained.force
+        rate[1] += free * (push - _drive(self, y, now, free))
+
+
+def mobility(phase2: Any) -> Any:
+    """What multiplies a wave's acceleration in Newtonian gauge, to cap its frequency.
+
+    `phase2` is the square of the true frequency over the cap. Every force is scaled alike, so the
+    state in which they balance stays exact, and only the ringing about it is slower.
+    """
+    return 1 / np.sqrt(np.sqrt(1 + (phase2 * phase2) * (phase2 * phase2)))
+
+
+def _mobility(self: Any, now: Now) -> Lanes:
+    return mobility(self.cs2 * (self.slowing * now.tau) ** 2 * now.k * now.k)
 
 
 def _pressure(self: Any, y: Rows, now: Now) -> Lanes:
@@ -177,10 +224,10 @@ def _pressure(self: Any, y: Rows, now: Now) -> Lanes:
     return self.cs2 * y[0] + entropy * now.per_k * y[1]
 
 
-def _drive(self: Any, y: Rows, now: Now) -> Lanes:
+def _drive(self: Any, y: Rows, now: Now, free: Lanes) -> Lanes:
     """The pressure gradient's part of v', as far as `resist` takes that over from `rates`.
 
     Under strong friction v is their ratio, which the scheme gets right only if both are implicit.
     """
-    squared = self.exchange_friction**2
+    squared = free * self.exchange_friction**2
     return squared / (squared + now.k * now.k) * self.cs2 / self.one_plus_w * now.k * y[0]
