@@ -26,6 +26,7 @@ PLANCK = {
     "As": 2.1e-9, "ns": 0.9649, "mnu": 0.06, "nnu": 3.044,
 }  # fmt: skip
 AXION = {"dark_energy_model": "EarlyQuintessence", "n": 3}
+AXION_FLUID = {"dark_energy_model": "AxionEffectiveFluid"}
 POWER_REDSHIFTS = [3.0, 1.0, 0.0]
 BACKGROUND_REDSHIFTS = np.array([0.001, 0.1, 0.5, 1.0, 2.33, 10.0, 100.0, 1100.0, 1e4])
 
@@ -71,6 +72,13 @@ CASES: dict[str, dict[str, Any]] = {
         "fde_zc": 0.2, "zc": 10000, "theta_i": 0.5, "H0": 72.0, "omch2": 0.135,
     },
     "ede_small": AXION | {"fde_zc": 0.03, "zc": 2000, "theta_i": 1.5, "H0": 69.0},
+    "ede_fluid_best_fit": AXION_FLUID | {
+        "w_n": 0.5, "fde_zc": 0.09, "zc": 4000, "theta_i": 2.8, "H0": 71.5, "omch2": 0.131,
+    },
+    "ede_fluid_stiff": AXION_FLUID | {"w_n": 1.0, "fde_zc": 0.2, "zc": 1000, "H0": 72.0},
+    "ede_fluid_early": AXION_FLUID | {
+        "w_n": 0.3, "fde_zc": 0.2, "zc": 10000, "theta_i": 0.5, "H0": 72.0, "omch2": 0.135,
+    },
     # Far corners of Cobaya's Planck prior.
     "far_dense": {"ombh2": 0.06, "omch2": 0.5, "H0": 45.0, "tau": 0.6},
     "far_empty": {"ombh2": 0.006, "omch2": 0.01, "H0": 90.0, "tau": 0.1, "ns": 1.15},
@@ -103,11 +111,9 @@ def settings_for(name: str, keywords: dict[str, Any]) -> camb.CAMBparams:
 
 
 def axion(results: camb.CAMBdata) -> dict[str, Any]:
-    """The field's f and m in reduced Planck units, H(z) through its oscillations, and σ8 today."""
+    """H(z) through early dark energy, σ8 today, and a field's f and m in reduced Planck units."""
     field, z = results.Params.DarkEnergy, np.geomspace(10, 1e5, 400)
-    return {
-        "axion_f": field.f,
-        "axion_m": field.m,
+    return {f"axion_{name}": getattr(field, name) for name in "fm" if hasattr(field, name)} | {
         "fine_z": z,
         "fine_hubble": results.hubble_parameter(z),
         "sigma8": np.array([results.get_sigma8_0()]),

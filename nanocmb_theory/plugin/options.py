@@ -23,7 +23,7 @@ OUR_OPTIONS = frozenset(
 TWINS = {
     **_twins("InitPower.", "As ns nrun nrunrun r nt ntrun At pivot_scalar pivot_tensor"),
     "InitPower.tensor_parameterization": "parameterization",
-    **_twins("DarkEnergy.", "w wa cs2 use_tabulated_w n f m theta_i use_zc zc fde_zc"),
+    **_twins("DarkEnergy.", "w wa cs2 use_tabulated_w n f m theta_i use_zc zc fde_zc w_n"),
     **_twins("NonLinearModel.", "halofit_version HMCode_wiggle_max_fnu"),
     **_twins("NonLinearModel.", "HMCode_A_baryon HMCode_eta_baryon HMCode_logT_AGN"),
     **_twins("Reion.", "reion_redshift_complete reion_exp_power reion_exp_smooth_width"),
