@@ -21,6 +21,7 @@ class InteractingDarkEnergy(Fluid):
     w = Parameter(-0.999, (-3, -1 / 3), meaning="w of the dark energy")
 
     switched_on_by = ("xi_ide",)
+    lcdm_point = {"xi_ide": 0.0, "w": -0.99999}
     role = "dark energy"
     closes_budget = True
     exchanges_with = "CDM"
