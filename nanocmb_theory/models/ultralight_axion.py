@@ -25,8 +25,8 @@ HANDOVER_START, HANDOVER_LENGTH = 4.0, 4 * math.pi
 class UltralightAxion(Component):
     """The field is mφ = √(2ρ) cos α and dφ/dt = -√(2ρ) sin α. Densities are over the total today.
 
-    Its state is mt, α, ln ρ, and the fluid's ρa³. Its rows are the fluid's a³δρ and a³(ρ + p)v, and
-    the field's m δφ and dδφ/dt.
+    Its state is mt, α, ln ρ, the fluid's ρa³, and mτ. Its rows are the fluid's a³δρ and a³(ρ + p)v,
+    and the field's m δφ and dδφ/dt.
     """
 
     m_axion = Parameter(1e-26, (5e-29, 2e-24), "eV", "the axion's mass", needs=("f_axion",))
@@ -58,7 +58,7 @@ class UltralightAxion(Component):
         return np.log(self.fluid(np.ones(1)))
 
     def initial_state(self) -> tuple[float, ...]:
-        return 0.0, 0.0, self.log_first_density, 0.0
+        return 0.0, 0.0, self.log_first_density, 0.0, 0.0
 
     def state_rates(self, state: Any, a: float, conformal_hubble: float) -> tuple[float, ...]:
         clock, phase, log_field, fluid = state[0], state[1], state[2], state[3]
@@ -68,7 +68,8 @@ class UltralightAxion(Component):
             self.mass * a,
             self.mass * a - 1.5 * swing * math.sin(2 * phase),
             3 * swing * math.cos(2 * phase) - 3 * conformal_hubble,
-            gain - 3 * conformal_hubble * fluid_w(self, clock, a, conformal_hubble) * fluid,
+            gain - 3 * conformal_hubble * fluid_w(state, a) * fluid,
+            self.mass,
         )
 
     def state_density(self, state: Any, a: Any) -> Any:
@@ -94,7 +95,7 @@ class UltralightAxion(Component):
         return self.state(a)[3]
 
     def w(self, a: np.ndarray) -> np.ndarray:
-        return fluid_w(self, self.state(a)[0], a, self.background.expansion_rate(a) / a)
+        return fluid_w(self.state(a), a)
 
     def stress(self: Any, y: Any, now: Any) -> Stress:
         density, pressure, flux = y[0], fluid_pressure(self, y, now), y[1]
@@ -157,9 +158,11 @@ def handover(self: Any, clock: Any, a: Any) -> Any:
     return (1 - np.cos(progress(self, clock))) * self.mass * a / self.length
 
 
-def fluid_w(self: Any, clock: Any, a: Any, conformal_hubble: Any) -> Any:
-    """-(3/4) (dH/dt)/m², with dH/dt = -H/t. It is cut off before there is any fluid."""
-    return 0.75 * conformal_hubble / (self.mass * a) * clock**7 / (1 + clock**8)
+def fluid_w(state: Any, a: Any) -> Any:
+    """-(3/4) (dH/dt)/m², as if a were a power of t. It is cut off before there is any fluid."""
+    clock = state[0]
+    power = 1 - clock / (a * state[4] + 1e-300)
+    return 0.75 * power * clock**6 / (1 + clock**8)
 
 
 def sound2(w: Any, momentum: Any) -> Any:
