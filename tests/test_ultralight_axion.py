@@ -15,6 +15,7 @@ EXAMPLES = runpy.run_path(str(ROOT / "docs" / "examples" / "short_models.py"))
 FuzzyMatter = EXAMPLES["FuzzyMatter"]
 pytestmark = pytest.mark.filterwarnings("ignore::nanocmb_theory.errors.AccuracyWarning")
 K, LINEAR = np.geomspace(1e-3, 2, 60), {"lens_potential_accuracy": 0, "kmax": 2}
+USUAL = 0.003, 0.0008, 0.0008, 0.0017  # P(k), TT, EE and φφ
 
 
 class LateAxion(UltralightAxion):
@@ -35,7 +36,7 @@ def test_it_needs_its_mass_and_its_share():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("share", "limit"), [(0.1, 0.003), (1.0, 0.01)])
+@pytest.mark.parametrize(("share", "limit"), [(0.1, 0.003), (1.0, 0.007)])
 def test_against_the_exact_field(share, limit):
     ours = solve(m_axion=1e-28, f_axion=share, **LINEAR)
     axion = ours.background.find(UltralightAxion)
@@ -50,24 +51,32 @@ def test_against_the_exact_field(share, limit):
     )
     first, second, plain = (window @ s.matter_power(K, z) for s in (ours, exact, solve(**LINEAR)))
     error = np.max(np.abs(first - second) / np.maximum(second, plain / 5))
-    print("exact", share, error)
     assert error < limit
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("mass", "share"), [(1e-28, 0.1), (1e-27, 0.3), (1e-26, 0.1), (1e-24, 0.3), (1e-28, 1.0)]
+    ("mass", "share", "accuracy", "limits"),
+    [
+        (1e-28, 0.1, 1, USUAL),
+        (1e-27, 0.3, 1, USUAL),
+        (1e-26, 0.1, 1, USUAL),
+        (1e-28, 1.0, 1, (0.006, 0.002, 0.003, 0.003)),
+        (1e-24, 0.3, 2, USUAL),  # At an accuracy of 1, too few modes lie on its cutoff.
+    ],
 )
-def test_a_later_handover_changes_little(mass, share):
+def test_a_later_handover_changes_little(mass, share, accuracy, limits):
     point = {"m_axion": mass, "f_axion": share} | LINEAR
-    ours, late = solve(**point), solve(**point, accuracy=3, components=[LateAxion])
-    rough, fine = (solve(**LINEAR, accuracy=accuracy).lensed for accuracy in (1, 3))
+    ours, late = (
+        solve(**point, accuracy=accuracy),
+        solve(**point, accuracy=3, components=[LateAxion]),
+    )
+    rough, fine = (solve(**LINEAR, accuracy=each).lensed for each in (accuracy, 3))
     errors = [power_error(ours, late)]
     for name, last in [("tt", 2508), ("ee", 2508), ("pp", 1000)]:
         a, b, c, d = (getattr(s, name)[2:last] for s in (ours.lensed, rough, late.lensed, fine))
         errors += [np.max(np.abs(a / b - c / d) / np.maximum(c / d, 0.2))]
-    print("late", mass, share, errors)
-    assert np.all(np.array(errors) < [0.01, 0.002, 0.003, 0.01])
+    assert np.all(np.array(errors) < limits)
 
 
 @pytest.mark.slow
@@ -83,5 +92,4 @@ def test_slowing_the_sound_of_fuzzy_matter_changes_little():
     inputs = {"components": [FuzzyMatter], "omega_fuzzy": 0.02, "omch2": 0.1, "kmax": 3}
     inputs |= {"wavenumber": 1e4}
     found = differences(results(inputs), results(inputs, reduces=False), results({}))
-    print("fuzzy", found)
     assert max(found.values()) < 0.1
