@@ -122,7 +122,8 @@ def test_a_components_options_and_defaults(caplog):
 @pytest.mark.parametrize("model", models.SHIPPED)
 def test_each_number_of_a_shipped_model_can_be_sampled(model):
     extra_args = {model.selected_by[0]: model.selected_by[1][0]} if model.selected_by else {}
-    theory = model_for(HUBBLE, AXION if extra_args == EARLY else {}, extra_args=extra_args).theory
+    required = {rule.name: rule.default for rule in model.parameters().values() if rule.required}
+    theory = model_for(HUBBLE, required, extra_args=extra_args).theory
     supported = {name for part in theory.values() for name in part.get_can_support_params()}
     assert {
         name for name, rule in catalogue.declared((model,)).items() if rule.is_number
