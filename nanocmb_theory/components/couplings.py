@@ -135,7 +135,8 @@ def _turnover(body: Component, gain: Array, a: Array) -> Array:
 def add_damping(parts: Sequence[Component], a: Array, lmax: int) -> None:
     """Set the `damping_rates` of each species that any `multipole_damping` names."""
     for part in (part for part in parts if part.defines("multipole_damping")):
-        asker, ell = label(part, "multipole_damping"), np.arange(2, lmax + 1)[:, None]
+        asker = label(part, "multipole_damping")
+        ell: Any = np.arange(2, lmax + 1)[:, None]
         for kind, answer in part.multipole_damping(a[None].copy(), ell).items():
             target, shape = find(parts, kind, asker), (ell.size, a.size)
             _require_dampable(target, asker)

@@ -36,7 +36,7 @@ class AxionEffectiveFluid(Fluid):
         rest = float(self.background.density_besides(type(self), a)) / a**4
         return {"log_height": math.log(2 * rest * share / (1 - share))}
 
-    def mismatch(self) -> np.ndarray:
+    def mismatch(self) -> Any:
         return np.log(self.share(np.array([1 / (1 + self.zc)])) / max(self.fde_zc, LEAST_SHARE))
 
     def initial_state(self) -> tuple[float]:

@@ -54,7 +54,7 @@ class UltralightAxion(Component):
         hubble = np.log(self.background.expansion_rate(a) / a**2)
         return {"log_first_density": -3 * np.interp(math.log(self.mass / 1.6), hubble, np.log(a))}
 
-    def mismatch(self) -> np.ndarray:
+    def mismatch(self) -> Any:
         return np.log(self.fluid(np.ones(1)))
 
     def initial_state(self) -> tuple[float, ...]:
@@ -136,7 +136,7 @@ class UltralightAxion(Component):
     def frequency(self, a: np.ndarray) -> np.ndarray:
         return 2 * self.mass * a * self._oscillating(a)
 
-    def speed(self, a: np.ndarray, k: np.ndarray) -> np.ndarray:
+    def speed(self, a: np.ndarray, k: np.ndarray) -> np.ndarray:  # type: ignore[override]
         squared = sound2(self.w(a), k / (self.mass * a))
         free = mobility(squared * (k * self.background.time_at(a) / self.fastest_phase) ** 2)
         return np.sqrt(free * np.clip(squared, self._oscillating(a) ** 2, 1))

@@ -39,7 +39,7 @@ class CDM(Component):
     def outputs(self, y: Rows, now: Now, metric: Metric, stress: Stress) -> tuple[Lanes, ...]:
         return y[0], metric.shear
 
-    def speed(self, a: Array) -> float:
+    def speed(self, a: Array) -> Array | float:
         return 0.0
 
     def frequency(self, a: Array) -> float:

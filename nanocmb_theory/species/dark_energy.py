@@ -101,7 +101,7 @@ class DarkEnergyFluid(Fluid):
         return self.cs2 == 1 or self._is_constant
 
 
-class DarkEnergyPPF(PPF, DarkEnergyFluid):
+class DarkEnergyPPF(PPF, DarkEnergyFluid):  # type: ignore[misc]
     """The same w(a) in the parametrised post-Friedmann scheme, which can cross w = -1."""
 
     selected_by = "dark_energy_model", ("ppf", "DarkEnergyPPF")

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -65,10 +66,8 @@ def _slope_source(shape: _Shape, program: Program) -> Lines:
         *(f"state{i} = state[{starts[i]}:{starts[i + 1]}]" for i in every),
     ]
     for i in every:
-        partners = {name: f"state{j}" for name, j in shape.partners[i]}
-        lines += [
-            f"own{i} = {program.record(i, lambda name, known=partners: known.get(name, '0'))}"
-        ]  # type: ignore[misc]
+        partners = defaultdict(lambda: "0", {name: f"state{j}" for name, j in shape.partners[i]})
+        lines += [f"own{i} = {program.record(i, partners.__getitem__)}"]
         if hook := program.hook(i, "state_density"):
             lines += [f"density{i} = {hook}(own{i}, state{i}, a)"]
         else:
