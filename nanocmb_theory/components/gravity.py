@@ -12,6 +12,7 @@ from nanocmb_theory.compiler.jit import Array
 from nanocmb_theory.compiler.lanes import Lanes, Rows
 from nanocmb_theory.components.component import AVERAGED, Component, evaluate, rate_of_change
 from nanocmb_theory.components.records import Groups, Now
+from nanocmb_theory.constants import DENSITY_UNIT
 from nanocmb_theory.errors import DomainError, InputError
 from nanocmb_theory.numerics.derivatives import log_derivative
 
@@ -44,6 +45,12 @@ class Gravity(Component):
         )
         growth = log_derivative(lambda x: evaluate(self.newton_ratio, x), a)
         return (growth * rho - evaluate(self.newton_ratio, a) * (3 * enthalpy - 2 * rho)) / 6
+
+    def total_pressure_fall(self, a: Array) -> Array:
+        """-p'/3ℋ of all species together, in the unit of `rho`."""
+        parts = self.background.components
+        slope = log_derivative(lambda x: sum(part.scale * part.pressure(x) for part in parts), a)
+        return -DENSITY_UNIT / 3 * a * a * slope
 
     def metric(self: Any, y: Rows, now: Now) -> tuple[Lanes, Lanes, Lanes]:
         """z, the shear σ and the Weyl potential Φ, in the full system."""

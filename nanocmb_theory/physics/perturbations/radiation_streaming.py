@@ -46,9 +46,11 @@ def averaged_stress(response: Response, weyl: Lanes, z: Lanes, now: Now) -> Stre
 def metric(y: Rows, rate: Rows, total: Stress, weyl: Lanes, gravity: Strengths, now: Now) -> Metric:
     """Also sets z'."""
     (mu, sigma), z, per_k2 = gravity, y[0], now.per_k * now.per_k
-    trace = total.density + 3 * total.pressure
-    rate[0] = -0.5 * mu * now.per_k * trace - now.conformal_hubble * z
-    shear = (z + 1.5 * (2 * sigma - mu) * per_k2 * total.flux) * now.per_beta1
+    curving = 2 * sigma - mu
+    trace = mu * total.density + 3 * curving * total.pressure
+    trace += 2 * (mu - sigma) * total.anisotropy
+    rate[0] = -0.5 * now.per_k * trace - now.conformal_hubble * z
+    shear = (z + 1.5 * curving * per_k2 * total.flux) * now.per_beta1
     psi = mu / sigma * weyl + (0.5 * mu - sigma) * per_k2 * total.anisotropy
     k_eta = now.k * (2 * weyl - psi) + now.conformal_hubble * shear
     return Metric(z, shear, weyl, k_eta * now.beta1, psi)
@@ -59,4 +61,5 @@ def ringing(flux: Lanes, response: Response, metric: Metric, gravity: Strengths,
     """The part of z that only oscillates with a species, and goes when that is averaged."""
     per_sound2 = response.density * response.pressure / (response.pressure**2 + 1e-300)
     newtonian_flux = flux + response.enthalpy * metric.shear
-    return -0.5 * gravity[0] * (3 + per_sound2) * now.per_k * now.per_k * newtonian_flux
+    mu, sigma = gravity
+    return -0.5 * (3 * (2 * sigma - mu) + mu * per_sound2) * now.per_k * now.per_k * newtonian_flux
