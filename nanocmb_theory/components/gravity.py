@@ -14,7 +14,7 @@ from nanocmb_theory.components.component import AVERAGED, Component, evaluate, r
 from nanocmb_theory.components.records import Groups, Now
 from nanocmb_theory.constants import DENSITY_UNIT
 from nanocmb_theory.errors import DomainError, InputError
-from nanocmb_theory.numerics.derivatives import log_derivative
+from nanocmb_theory.numerics.derivatives import LOG_STEP, log_derivative
 
 # The wavenumbers, in 1/Mpc, at which μ and Σ are examined.
 PROBES = np.geomspace(1e-5, 1e2, 8)[:, None]
@@ -118,11 +118,24 @@ class ModifiedGravity(Gravity):
         """2Σ - μ, the strength of the curvature potential φ."""
         return 2 * evaluate(self.Sigma, a, k) - evaluate(self.mu, a, k)
 
+    def _require_regular(self, least: float, what: str) -> None:
+        """z is divided by 2k²β + 3(2Σ - μ)(ρ + p), which must not vanish at any k."""
+        if not least > 0:
+            names = ", ".join(parameter.name for parameter in self.parameters().values())
+            raise DomainError(
+                f"{type(self).__name__}({names}) needs {what} to stay positive, or long waves are "
+                f"singular. It reaches {least:.2g}."
+            )
+
+    def check_background(self) -> None:
+        a = self.background.contents.grid.a[1:]
+        self._require_regular(self.total_enthalpy(a).min(), "the total ρ + p")
+
     def curving_rate(self, a: Array, k: Array) -> Array:
         """(2Σ - μ)'/ℋ."""
-        if not self._curving(a, k).min() > 0:
-            raise DomainError(f"{type(self).__name__} has 2Σ ≤ μ, where long waves are singular.")
-        return log_derivative(lambda x: self._curving(x, k), a)
+        self._require_regular(self._curving(a, k).min(), "2Σ - μ")
+        # The background, which `mu` and `Sigma` may read, ends today.
+        return log_derivative(lambda x: self._curving(x, k), np.minimum(a, np.exp(-LOG_STEP)))
 
     def metric(self: Any, y: Rows, now: Now) -> tuple[Lanes, Lanes, Lanes]:
         """Poisson's equations give the potentials, and so σ. Their time derivative gives z."""

@@ -2,8 +2,8 @@
 
     μ = 1 + μ₀ Ω_DE(a)/Ω_DE(1)        Σ = 1 + Σ₀ Ω_DE(a)/Ω_DE(1)
 
-This is `muSigma` of ISiTGR (Garcia-Quintero & Ishak 2019, arXiv:1908.00290), which DESI uses. The
-expansion and gravitational waves are those of general relativity.
+This is `muSigma` of ISiTGR (arXiv:1908.00290), which DESI uses (Ishak et al. 2024,
+arXiv:2411.12026). The expansion and gravitational waves are those of general relativity.
 """
 
 import numpy as np
@@ -13,27 +13,25 @@ from nanocmb_theory.errors import DomainError
 
 __all__ = ["MuSigma"]
 
-TODAY = np.ones(1)
-
 
 class MuSigma(ModifiedGravity):
     mu0 = Parameter(0.0, (-3, 3), meaning="μ - 1 today, for the growth of matter")
-    Sigma0 = Parameter(0.0, (-3, 3), meaning="Σ - 1 today, for the bending of light")
+    Sigma0 = Parameter(0.0, (-0.9, 3), meaning="Σ - 1 today, for the bending of light")
 
     varies_slowly = True
 
-    def _dark_energy(self, a: np.ndarray) -> np.ndarray:
-        """Ω_DE(a), of the species that closes the budget."""
-        parts = self.background.components
-        critical = sum(part.rho(a) for part in parts) - 3 * self.background.curvature
-        return next(part for part in parts if part.closes_budget).rho(a) / critical
+    def mu(self, a: np.ndarray, k: np.ndarray) -> np.ndarray:
+        return 1 + self.mu0 * self._growth(a)
 
-    def mu(self, a: np.ndarray) -> np.ndarray:  # type: ignore[override]
-        return 1 + self.mu0 * self._dark_energy(a) / self._dark_energy(TODAY)
+    def Sigma(self, a: np.ndarray, k: np.ndarray) -> np.ndarray:
+        return 1 + self.Sigma0 * self._growth(a)
 
-    def Sigma(self, a: np.ndarray) -> np.ndarray:  # type: ignore[override]
-        return 1 + self.Sigma0 * self._dark_energy(a) / self._dark_energy(TODAY)
-
-    def check_background(self) -> None:
-        if not self._dark_energy(TODAY) > 0:
+    def _growth(self, a: np.ndarray) -> np.ndarray:
+        """Ω_DE(a)/Ω_DE(1), of the species that closes the budget."""
+        dark_energy = next(part for part in self.background.components if part.closes_budget)
+        with_today = np.append(a, 1.0)
+        hubble = self.background.expansion_rate(with_today) / with_today
+        share = dark_energy.rho(with_today) / (hubble * hubble)
+        if not share[-1] > 0:
             raise DomainError("mu0 and Sigma0 need a positive density of dark energy today.")
+        return share[:-1].reshape(a.shape) / share[-1]
