@@ -129,6 +129,7 @@ class ModifiedGravity(Gravity):
 
     def check_background(self) -> None:
         a = self.background.contents.grid.a[1:]
+        self._require_regular(self._curving(a[None], PROBES).min(), "2Σ - μ")
         self._require_regular(self.total_enthalpy(a).min(), "the total ρ + p")
 
     def curving_rate(self, a: Array, k: Array) -> Array:

@@ -12,7 +12,7 @@ from scipy.interpolate import CubicSpline
 
 from nanocmb_theory.components import Gravity, Parameter
 from nanocmb_theory.components.averaging import time_from_which
-from nanocmb_theory.components.component import once_per_table
+from nanocmb_theory.components.component import once_per_table, rate_of_change
 from nanocmb_theory.errors import DomainError, InputError
 
 __all__ = ["Horndeski"]
@@ -20,7 +20,7 @@ __all__ = ["Horndeski"]
 # Where M² is integrated, and stability is tested.
 NODES = np.geomspace(1e-18, 1, 800)
 # The equations are singular at α_B = 2, and lose accuracy on the way there.
-LARGEST_BRAIDING = 1.8
+LARGEST_BRAIDING = 1.6
 
 
 class Horndeski(Gravity):
@@ -44,7 +44,7 @@ class Horndeski(Gravity):
             )
         if not vacuum.scale > 0:
             raise DomainError("Horndeski gravity has a ghost, since Ω_DE is not positive.")
-        self.table_nodes = NODES
+        self.table_nodes = NODES  # so that `once_per_table` remembers
         if self.alpha_B(NODES).max() > LARGEST_BRAIDING:
             raise DomainError(f"c_B = {self.c_B:g} takes α_B above {LARGEST_BRAIDING}.")
         if (unstable := NODES[self.gradient(NODES) < 0]).size:
@@ -153,6 +153,9 @@ class Horndeski(Gravity):
     def wave_acceleration(self: Any, now: Any, strain: Any, strain_rate: Any, stress: Any) -> Any:
         usual = Gravity.wave_acceleration(self, now, strain, strain_rate, self.per_M2 * stress)
         return usual - self.alpha_M * now.conformal_hubble * strain_rate
+
+    def frequency(self, a: Any) -> Any:
+        return rate_of_change(2 / (2 - self.alpha_B(a)), 1.0, self.background.time_at(a))
 
     def averaged_from(self, groups: Any) -> Any:
         """The quasi-static limit is wrong by about the field's effect, over 1 + (c_s kτ)²."""

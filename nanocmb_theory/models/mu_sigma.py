@@ -16,7 +16,7 @@ __all__ = ["MuSigma"]
 
 class MuSigma(ModifiedGravity):
     mu0 = Parameter(0.0, (-3, 3), meaning="μ - 1 today, for the growth of matter")
-    Sigma0 = Parameter(0.0, (-0.9, 3), meaning="Σ - 1 today, for the bending of light")
+    Sigma0 = Parameter(0.0, (-0.9, 1), meaning="Σ - 1 today, for the bending of light")
 
     varies_slowly = True
 

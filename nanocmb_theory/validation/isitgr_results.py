@@ -13,7 +13,6 @@ from nanocmb_theory.validation.store import Arrays, cached
 
 NAME = "ISiTGR"
 INPUTS = frozenset({"mu0", "Sigma0"})
-_EVOLVING = {"w": -0.75, "wa": -0.9, "dark_energy_model": "ppf"}
 # Each lists what differs from `cosmologies.CLASS_BASE`.
 MODELS: dict[str, Cosmology] = {
     "mu_sigma": {"mu0": 0.5, "Sigma0": 0.5},
@@ -21,7 +20,6 @@ MODELS: dict[str, Cosmology] = {
     "weak_mu_strong_sigma": {"mu0": -0.5, "Sigma0": 0.5},
     "strong_mu_weak_sigma": {"mu0": 0.5, "Sigma0": -0.2},
     "mu_sigma_with_mnu": {"mu0": 0.3, "Sigma0": 0.2, "mnu": 0.15},
-    "mu_sigma_with_w_wa": {"mu0": 0.5, "Sigma0": 0.5} | _EVOLVING,
 }
 POWER_WAVENUMBERS = np.geomspace(1e-3, 2, 34)  # 1/Mpc
 PRECISION = {"lmax": 3000, "max_eta_k": 18000, "lSampleBoost": 2, "kmax": 3, "redshifts": [0]}
@@ -42,6 +40,11 @@ def results(cosmology: Cosmology, precision: dict[str, Any]) -> Arrays:
 
     Without `mu0` and `Sigma0` ISiTGR still runs its own equations, with both at zero.
     """
+    if cosmology.get("w", -1) != -1 or cosmology.get("wa"):
+        raise InputError(
+            "ISiTGR leaves the dark energy's ρ + p out of its metric, so it is a reference only "
+            "at w = -1. See docs/models/gravity.md."
+        )
     keywords = camb_results.arguments(cosmology, precision)
     return cached(keywords, lambda: _results(_computed(keywords)), "isitgr")
 
