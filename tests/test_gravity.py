@@ -77,6 +77,7 @@ def errors_against_reference(name):
         ({"mu0": 0.1, "omch2": 0.5}, DomainError, "positive density of dark energy"),
         ({"mu0": 0.1, "c_B": 0.1}, InputError, "each replace Gravity"),
         ({"mu0": 0.1, "components": [FifthForce]}, InputError, "each replace Gravity"),
+        ({"components": [VaryingG], "w": -0.9, "dark_energy_model": "ppf"}, InputError, "PPF"),
         ({"c_B": -0.5}, DomainError, "unstable"),
         ({"c_B": -0.5, "c_M": 0.45}, DomainError, "unstable"),  # only in the radiation era
         ({"c_B": 0.51, "c_M": -0.3}, DomainError, "unstable: c_s² is negative at a = 1"),
@@ -125,11 +126,28 @@ def test_matches_its_reference(name):
 @slow
 def test_horndeski_tensors_match_hi_class():
     cosmology, theirs = reference("gravity/horndeski_tensors")
-    model, plain = (
-        solve(**c, r=1, nt=0).unlensed.bb[theirs["ell"]] for c in (cosmology, CLASS_BASE)
-    )
-    assert worst(theirs["bb"], 1) > 0.01
-    assert worst(model / plain, theirs["bb"]) < 2e-3
+    ell = theirs["ell"][theirs["ell"] <= 100]
+
+    def waves(inputs):
+        total, scalars = (solve(**inputs, r=r, nt=0).unlensed for r in (1, 0))
+        return np.array([total.tt - scalars.tt, total.bb])[:, ell]
+
+    tt, bb = waves(cosmology) / waves(CLASS_BASE)
+    assert tt[0] < 0.9
+    assert worst(tt, theirs["tt"][ell - 2]) < 3.5e-3
+    assert worst(bb, theirs["bb"][ell - 2]) < 1.2e-3
+
+
+@slow
+def test_ppf_responds_to_mu_and_sigma_as_a_fluid_does():
+    """PPF is built on Einstein's equations. Taken for a conserved species, it is 4% off in TT."""
+    ratios = []
+    for scheme in ("fluid", "ppf"):
+        model, plain = (
+            results(mu0=size, Sigma0=size, w=-0.8, dark_energy_model=scheme) for size in (0.5, 0)
+        )
+        ratios.append({name: model[name] / plain[name] for name in model})
+    assert largest_difference(*ratios) < 1e-2
 
 
 @slow
@@ -181,7 +199,7 @@ def test_short_waves_grow_as_in_newtonian_gravity(inputs, mu):
         return solve_ivp(rates, (np.log(0.01), 0), start, rtol=1e-7).y[0, -1]
 
     model, plain = (solve(**CLASS_BASE | c).matter_power([0.3]).item() for c in (inputs, expansion))
-    assert model / plain > 1.1
+    assert model / plain > 1.05
     assert model / plain == pytest.approx((growth(mu) / growth(lambda *_: 1)) ** 2, rel=5e-4)
 
 

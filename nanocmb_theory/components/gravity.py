@@ -11,6 +11,7 @@ import numpy as np
 from nanocmb_theory.compiler.jit import Array
 from nanocmb_theory.compiler.lanes import Lanes, Rows
 from nanocmb_theory.components.component import AVERAGED, Component, evaluate, rate_of_change
+from nanocmb_theory.components.ppf import PPF
 from nanocmb_theory.components.records import Groups, Now
 from nanocmb_theory.constants import DENSITY_UNIT
 from nanocmb_theory.errors import DomainError, InputError
@@ -52,10 +53,15 @@ class Gravity(Component):
         slope = log_derivative(lambda x: sum(part.scale * part.pressure(x) for part in parts), a)
         return -DENSITY_UNIT / 3 * a * a * slope
 
+    def ppf_enthalpy(self, a: Array) -> Array:
+        """That of the species in the PPF scheme, which is built on Einstein's equations."""
+        parts = (part for part in self.background.components if isinstance(part, PPF))
+        return sum((part.enthalpy(a) for part in parts), np.zeros_like(a))
+
     def metric(self: Any, y: Rows, now: Now) -> tuple[Lanes, Lanes, Lanes]:
         """z, the shear σ and the Weyl potential Φ, in the full system."""
         others, per_k2 = self.others, now.per_k * now.per_k
-        z = (0.5 * now.per_k * others.density + others.k_eta) * (1 / now.conformal_hubble)
+        z = einstein_z(others, now)
         shear = (z + 1.5 * per_k2 * others.flux) * now.per_beta1
         source = comoving_density(others, now) * now.per_beta1 + others.anisotropy
         return z, shear, -0.5 * per_k2 * source
@@ -76,11 +82,16 @@ class Gravity(Component):
         return 1.0
 
     def check_background(self) -> None:
-        if self.differs_from(Gravity, ["newton_ratio"]) and not self.differs_from(
-            Gravity, ["metric"]
-        ):
+        if self.differs_from(Gravity, ["metric"]):
+            self._refuse_ppf()
+        elif self.differs_from(Gravity, ["newton_ratio"]):
             advice = "Derive it from ModifiedGravity, or write its `metric`."
             raise InputError(f"{type(self).__name__} changes G in the background alone. {advice}")
+
+    def _refuse_ppf(self) -> None:
+        if self.ppf_enthalpy(self.background.contents.grid.a).any():
+            advice = "Make the dark energy a fluid."
+            raise InputError(f"{type(self).__name__} cannot go with the PPF scheme. {advice}")
 
     def averaged_from(self, groups: Groups) -> Array:
         """A field of its own is quasi-static far inside its sound horizon."""
@@ -88,6 +99,11 @@ class Gravity(Component):
 
     def frequency(self, a: Array) -> Array | float:
         return 0.0
+
+
+def einstein_z(others: Any, now: Now) -> Lanes:
+    """z in general relativity."""
+    return (0.5 * now.per_k * others.density + others.k_eta) * (1 / now.conformal_hubble)
 
 
 def comoving_density(stress: Any, now: Now) -> Lanes:
@@ -130,7 +146,13 @@ class ModifiedGravity(Gravity):
     def check_background(self) -> None:
         a = self.background.contents.grid.a[1:]
         self._require_regular(self._curving(a[None], PROBES).min(), "2Σ - μ")
-        self._require_regular(self.total_enthalpy(a).min(), "the total ρ + p")
+        self._require_regular(self.responding_enthalpy(a).min(), "the total ρ + p, bar PPF's,")
+        if self.differs_from(Gravity, ["newton_ratio"]):
+            self._refuse_ppf()
+
+    def responding_enthalpy(self, a: Array) -> Array:
+        """That of the species whose δρ' holds this theory's z."""
+        return self.total_enthalpy(a) - self.ppf_enthalpy(a)
 
     def curving_rate(self, a: Array, k: Array) -> Array:
         """(2Σ - μ)'/ℋ."""
@@ -147,11 +169,12 @@ class ModifiedGravity(Gravity):
         shear = (others.k_eta * now.per_beta1 - k * phi) * (1 / conformal_hubble)
         # (ρΔ)' from the conservation of matter, with σ in place of z. The divisor corrects that.
         lag = self.conformal_hubble_rate - conformal_hubble**2
-        change = (3 * lag * now.per_k - k) * others.flux - k * self.total_enthalpy * shear
+        change = (3 * lag * now.per_k - k) * others.flux - k * self.responding_enthalpy * shear
+        change -= k * self.ppf_enthalpy * einstein_z(others, now)
         change -= conformal_hubble * (comoving + 2 * anisotropy)
         phi_rate = poisson * (conformal_hubble * self.curving_rate * comoving + curving * change)
         eta_rate = phi_rate + lag * now.per_k * shear + conformal_hubble * (2 * weyl - phi)
-        eta_rate /= 1 - 3 * poisson * curving * self.total_enthalpy
+        eta_rate /= 1 - 3 * poisson * curving * self.responding_enthalpy
         return shear - 3 * now.per_k * eta_rate, shear, weyl
 
     def quasi_static(self: Any, now: Now) -> tuple[Any, Any]:

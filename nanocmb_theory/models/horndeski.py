@@ -42,6 +42,7 @@ class Horndeski(Gravity):
                 "Horndeski gravity has the expansion of flat ΛCDM, so c_K, c_B and c_M cannot go "
                 "with omk, or with any dark energy but a constant one."
             )
+        super().check_background()
         if not vacuum.scale > 0:
             raise DomainError("Horndeski gravity has a ghost, since Ω_DE is not positive.")
         self.table_nodes = NODES  # so that `once_per_table` remembers

@@ -22,8 +22,12 @@ MODELS: dict[str, Cosmology] = {
     "horndeski_slow_sound": {"c_K": 1.0, "c_B": 0.05, "c_M": 0.0},
 }
 POWER_WAVENUMBERS = np.geomspace(1e-3, 2, 34)  # 1/Mpc
-# hi_class imposes this sampling on Horndeski models, so ΛCDM gets it too.
-PRECISION = class_results.PRECISION | {"perturbations_sampling_stepsize": 0.05}
+# hi_class imposes this sampling of the sources on Horndeski models, so ΛCDM gets it too.
+SAMPLING = "perturbations_sampling_stepsize"
+PRECISION = class_results.PRECISION | {SAMPLING: 0.05}
+# That leaves up to 0.4% in TT from the late Sachs-Wolfe effect. A finer one is too slow for a whole
+# run, so two short runs find what it changes up to this multipole.
+FINE_SAMPLING, LOW_LMAX = 0.01, 100
 # The field is all of the dark energy, and the expansion is ΛCDM's. The 0.5 is only a first guess.
 FIELD = {
     "Omega_Lambda": 0, "Omega_fld": 0, "Omega_smg": -1,
@@ -54,7 +58,16 @@ def precision_for(model: Cosmology) -> dict[str, Any]:
 def results(cosmology: Cosmology, precision: dict[str, Any]) -> Arrays:
     """Lensed tt, ee and pp from ℓ = 0, sigma8, rdrag, and linear power today in Mpc³."""
     inputs = arguments(cosmology) | precision | {"output": "tCl,pCl,lCl,mPk", "lensing": "yes"}
-    return cached(inputs, lambda: _results(_computed(inputs)), "hiclassy")
+    found = cached(inputs, lambda: _results(_computed(inputs)), "hiclassy")
+    coarse, fine = (_low_tt(cosmology, step) for step in (precision[SAMPLING], FINE_SAMPLING))
+    found["tt"][: LOW_LMAX + 1] += fine - coarse
+    return found
+
+
+def _low_tt(cosmology: Cosmology, sampling: float) -> np.ndarray:
+    """Unlensed, to LOW_LMAX."""
+    inputs = arguments(cosmology) | {"output": "tCl", "l_max_scalars": 250, SAMPLING: sampling}
+    return cached(inputs, lambda: _computed(inputs).raw_cl(LOW_LMAX), "hiclassy")["tt"]
 
 
 def tensor_spectra(cosmology: Cosmology, lmax: int) -> Arrays:
