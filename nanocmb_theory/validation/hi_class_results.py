@@ -66,7 +66,7 @@ def results(cosmology: Cosmology, precision: dict[str, Any]) -> Arrays:
 
 def _low_tt(cosmology: Cosmology, sampling: float) -> np.ndarray:
     """Unlensed, to LOW_LMAX."""
-    inputs = arguments(cosmology) | {"output": "tCl", "l_max_scalars": 250, SAMPLING: sampling}
+    inputs = arguments(cosmology) | {"output": "tCl", "l_max_scalars": 400, SAMPLING: sampling}
     return cached(inputs, lambda: _computed(inputs).raw_cl(LOW_LMAX), "hiclassy")["tt"]
 
 
