@@ -9,7 +9,7 @@ import numpy as np
 
 from nanocmb_theory.components import Gravity
 from nanocmb_theory.components.hooks import blaming_hooks
-from nanocmb_theory.errors import DomainError
+from nanocmb_theory.errors import DomainError, InputError
 from nanocmb_theory.physics.perturbations.dry_run import changes_only_scalars
 from nanocmb_theory.physics.perturbations.mode import mode_fields
 from nanocmb_theory.species import CDM
@@ -137,7 +137,7 @@ def _curvature(model: Model) -> list[Check]:
             checks += measure(curved)
         except NotCheckedError:
             continue
-        except DomainError as error:
+        except (DomainError, InputError) as error:
             raise NotCheckedError(
                 f"It is refused at omk = {curved.inputs['omk']:g}. {error}"
             ) from None
