@@ -49,9 +49,8 @@ class Gravity(Component):
 
     def total_pressure_fall(self, a: Array) -> Array:
         """-p'/3ℋ of all species together, in the unit of `rho`."""
-        parts = self.background.components
-        slope = log_derivative(lambda x: sum(part.scale * part.pressure(x) for part in parts), a)
-        return -DENSITY_UNIT / 3 * a * a * slope
+        slopes = (p.scale * log_derivative(p.pressure, a) for p in self.background.components)
+        return -DENSITY_UNIT / 3 * a * a * sum(slopes, np.zeros_like(a))
 
     def ppf_enthalpy(self, a: Array) -> Array:
         """That of the species in the PPF scheme, which is built on Einstein's equations."""
