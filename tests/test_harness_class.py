@@ -2,12 +2,14 @@
 
 import numpy as np
 import pytest
+from class_references import limits_for
 from support import reference
 
 from nanocmb_theory import InputError
 from nanocmb_theory.cli import main
 from nanocmb_theory.commands import compare as command
-from nanocmb_theory.validation import class_results
+from nanocmb_theory.validation import class_results, references
+from nanocmb_theory.validation.bench import models, timers
 from nanocmb_theory.validation.compare import ratios
 from nanocmb_theory.validation.cosmologies import (
     CLASS_BASE,
@@ -26,7 +28,9 @@ def compare(folder, *words):
 def test_every_model_has_a_current_reference_with_an_effect(name):
     cosmology, stored = reference(f"class/{name}")
     assert cosmology == CLASS_BASE | CLASS_MODELS[name]
-    assert np.abs(stored["tt"] - 1).max() > 3e-3
+    assert stored["power"].shape == class_results.POWER_WAVENUMBERS.shape
+    effects = ratios.largest_changes(stored)
+    assert any(effects[label] > 5 * limit for label, limit in limits_for(name).items())
 
 
 def test_class_gets_the_same_physics():
@@ -39,8 +43,45 @@ def test_class_gets_the_same_physics():
         class_results.arguments(PLANCK | {"w": -0.9})
 
 
-def test_decaying_matter_is_compared_with_stable_matter():
-    assert without_new_physics(CLASS_BASE | CLASS_MODELS["fast_decay"]) == CLASS_BASE
+def test_class_gets_every_relic_and_every_mode():
+    inputs = class_results.arguments(
+        PLANCK | {"m_ncdm": 5.0, "deg_ncdm": 2.0, "f_nid": 1, "f_bi": 1}
+    )
+    assert (inputs["N_ncdm"], inputs["m_ncdm"], inputs["deg_ncdm"]) == (2, "0.06,5.0", "1.0,2.0")
+    assert inputs["T_ncdm"].endswith(",0.71611") and inputs["ic"] == "ad,bi,nid"
+    with pytest.raises(InputError, match="log10_G_eff only with mnu = 0"):
+        class_results.arguments(PLANCK | {"log10_G_eff": -2.0})
+
+
+@pytest.mark.parametrize("name", ["fast_decay", "hot_relic", "warm_dark_matter"])
+def test_other_dark_matter_is_compared_with_as_much_cold_matter(name):
+    assert without_new_physics(CLASS_BASE | CLASS_MODELS[name]) == CLASS_BASE
+
+
+def test_the_error_of_the_power_is_relative_until_little_is_left():
+    ones = dict.fromkeys(("tt", "ee", "pp", "sigma8", "rdrag"), np.ones(2))
+
+    def error(theirs, ours):
+        both = (ones | {"ell": np.array([2, 30]), "power": np.array(x)} for x in (ours, theirs))
+        return ratios.largest_changes(*both)[ratios.OTHERS["power"]]
+
+    assert [error(0.5, 0.505), error(0.01, 0.012)] == pytest.approx([1, 1])
+
+
+def test_the_benchmark_times_models_with_and_without_a_reference(monkeypatch, tmp_path):
+    stepped = []
+    monkeypatch.setattr(class_results, "is_installed", lambda: True)
+    monkeypatch.setattr(class_results, "step", stepped.append)
+    monkeypatch.setattr(timers, "OURS_PER_ROUND", 1)
+    monkeypatch.setattr(models, "measure", lambda name, **given: getattr(timers, name)(**given))
+    monkeypatch.setitem(models.TIMED_MODELS, "alone", models.Case({"nnu": 4.0}, None))
+    words = ["--models", "high_alpha", "alone", "--out", str(tmp_path), "-p", str(tmp_path)]
+    assert main(["bench", *words]) == 0
+    beside, alone = Report.load(tmp_path / "report.json").sections[0].tables[0].rows
+    assert stepped == [PLANCK | {"varying_alpha": 1.02}] * (1 + models.ROUNDS)
+    assert (beside[3], alone[3:]) == ("CLASS", ["none", None, None]) and alone[2] > 0
+    chosen = models.one_point_of_each()
+    assert {"dark_fluid", "dark_streaming", "high_alpha"} <= {*chosen} and "low_alpha" not in chosen
 
 
 def test_without_class_its_models_are_refused_or_reported_as_left_out(
@@ -63,7 +104,7 @@ def test_own_cosmology_fails_only_if_the_ratios_differ(their_mass, status, tmp_p
 
     monkeypatch.setattr(class_results, "results", stand_in)
     monkeypatch.setattr(class_results, "is_installed", lambda: True)
-    monkeypatch.setattr(command, "version", lambda _: "3")
+    monkeypatch.setattr(references, "version", lambda _: "3")
     assert compare(tmp_path, "--set", "varying_me=1.02") == status
     (section,) = Report.load(tmp_path / "report.json").sections
     assert len(section.checks) == len(ratios.LIMITS)

@@ -3,7 +3,7 @@
 Usage: python validation/make_class_references.py [MODEL ...]
 
 With no model named, every missing file of tests/references/class is made. It needs classy, and
-about twenty CPU seconds a model.
+about a CPU minute a model.
 """
 
 import json
@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from nanocmb_theory.validation import class_results
-from nanocmb_theory.validation.compare.ratios import class_over_lcdm
+from nanocmb_theory.validation.compare.ratios import reference_over_lcdm
 from nanocmb_theory.validation.cosmologies import CLASS_BASE, CLASS_MODELS
 
 FOLDER = Path(__file__).resolve().parent.parent / "tests" / "references" / "class"
@@ -25,7 +25,7 @@ def main(names: list[str]) -> None:
     FOLDER.mkdir(parents=True, exist_ok=True)
     for name in names or [name for name in CLASS_MODELS if not (FOLDER / f"{name}.npz").exists()]:
         cosmology = CLASS_BASE | CLASS_MODELS[name]
-        ratios = class_over_lcdm(cosmology, MULTIPOLES)
+        ratios = reference_over_lcdm(class_results, cosmology, MULTIPOLES)
         stored = {key: values.astype(np.float32) for key, values in ratios.items()}
         stored |= {"ell": MULTIPOLES.astype(np.int16), "parameters": json.dumps(cosmology)}
         np.savez_compressed(FOLDER / f"{name}.npz", classy_version=version("classy"), **stored)

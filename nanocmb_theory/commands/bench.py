@@ -14,7 +14,7 @@ from tqdm import tqdm
 
 from nanocmb_theory.commands import common
 from nanocmb_theory.errors import InputError
-from nanocmb_theory.validation.bench.models import models_section
+from nanocmb_theory.validation.bench.models import TIMED_MODELS, models_section
 from nanocmb_theory.validation.bench.sampler_runs import CASES, installed_cases
 from nanocmb_theory.validation.bench.samplers import SEEDS, sampler_section
 from nanocmb_theory.validation.bench.sections import Bench
@@ -29,7 +29,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--full", action="store_true",
         help="add start-up, memory, lmax, ACT, models, convergence and samplers (needs --out)",
     )  # fmt: skip
-    size.add_argument("--models", action="store_true", help="time only the models beyond ΛCDM")
+    size.add_argument(
+        "--models", nargs="*", choices=TIMED_MODELS, metavar="MODEL",
+        help="time only these models of `compare --models`, or one point of every model",
+    )  # fmt: skip
     size.add_argument("--act", action="store_true", help="time only a step at ACT DR6's settings")
     size.add_argument(
         "--samplers", nargs="*", choices=CASES, metavar="CASE",
@@ -78,7 +81,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _jobs(args: argparse.Namespace, bench: Bench) -> list[Callable[[], Section]]:
-    models = functools.partial(models_section, bench.likelihood, args.packages_path)
+    models = functools.partial(models_section, bench.likelihood, args.packages_path, args.models)
 
     def samplers(cases: list[str]) -> Callable[[], Section]:
         kept = args.out / "sampler_runs"
@@ -86,7 +89,7 @@ def _jobs(args: argparse.Namespace, bench: Bench) -> list[Callable[[], Section]]
             print(f"{count} runs are taken from {kept}. Remove that folder to make them afresh.")
         return functools.partial(sampler_section, cases, args.seeds, args.packages_path, kept)
 
-    if args.models:
+    if args.models is not None:
         return [models]
     if args.act:
         return [bench.act_step]

@@ -1,4 +1,4 @@
-"""Compare spectra and stages with CAMB's, or with CLASS's in models that CAMB lacks.
+"""Compare spectra and stages with CAMB's, or with another code's in models that CAMB lacks.
 
 With no cosmology given, redo the validation of the nanoCMB paper and check the lensed spectra at
 Planck's best fit.
@@ -7,21 +7,18 @@ Planck's best fit.
 import argparse
 from collections.abc import Callable
 from functools import partial
-from importlib.metadata import version
 from pathlib import Path
 
 from tqdm import tqdm
 
 from nanocmb_theory.commands import common
 from nanocmb_theory.errors import InputError
-from nanocmb_theory.validation import camb_results, class_results, our_results
+from nanocmb_theory.validation import camb_results, our_results
 from nanocmb_theory.validation.compare import high_ell, paper, stages
 from nanocmb_theory.validation.compare.lensed import lensed_section
 from nanocmb_theory.validation.compare.ratios import ratio_section
 from nanocmb_theory.validation.cosmologies import (
     CLASS_BASE,
-    CLASS_MODELS,
-    CLASS_ONLY,
     MODELS,
     PAPER,
     PLANCK,
@@ -30,12 +27,13 @@ from nanocmb_theory.validation.cosmologies import (
 )
 from nanocmb_theory.validation.inputs import read_cosmology
 from nanocmb_theory.validation.plik_distance import load_distance
+from nanocmb_theory.validation.references import REFERENCES, Reference, release
 from nanocmb_theory.validation.report import Report, Section
 
 # Each job writes its figures to the folder that it is given.
 Jobs = dict[str, Callable[[Path], Section]]
 QUICK_MODELS = ["w_wa_ppf", "neutrino_mass", "radiation", "tensors"]
-ALL_MODELS = [*MODELS, *CLASS_MODELS]
+ALL_MODELS = [*MODELS, *(name for code in REFERENCES for name in code.MODELS)]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -67,9 +65,10 @@ def run(args: argparse.Namespace) -> int:
         "Default CAMB": camb_results.PRECISIONS["default"],
     }
     title = "nanoCMB against CAMB"
-    if class_results.is_installed() and any(name.startswith("ratio") for name in jobs):
-        title += " and CLASS"
-        settings[f"CLASS {version('classy')}"] = class_results.PRECISION
+    for code in REFERENCES:
+        if any(name.startswith(f"ratio to {code.NAME},") for name in jobs):
+            title += f" and {code.NAME}"
+            settings[release(code)] = code.precision_for({})
     return common.publish(Report(title, settings, sections), folder)
 
 
@@ -82,8 +81,8 @@ def _choose_jobs(args: argparse.Namespace, precision: str) -> Jobs:
     def lensed(name: str, cosmology: Cosmology) -> Jobs:
         return {f"lensed, {name}": partial(lensed_section, name, cosmology, precision, distance)}
 
-    if own and not CLASS_ONLY.isdisjoint(own):
-        return _ratio_jobs({"custom": {"lens_potential_accuracy": 0} | own}, required=True)
+    if own and (code := _reference_for(own)):
+        return _ratio_jobs(code, {"custom": {"lens_potential_accuracy": 0} | own}, required=True)
     if own:
         return lensed("custom", own) | _stage_jobs(own)
     if args.models is not None:
@@ -91,8 +90,10 @@ def _choose_jobs(args: argparse.Namespace, precision: str) -> Jobs:
         jobs: Jobs = {}
         for name in filter(MODELS.__contains__, names):
             jobs |= lensed(name, complete(MODELS[name]))
-        in_class = {name: CLASS_BASE | CLASS_MODELS[name] for name in names if name not in MODELS}
-        return jobs | _ratio_jobs(in_class, required=bool(args.models))
+        for code in REFERENCES:
+            chosen = {name: CLASS_BASE | code.MODELS[name] for name in names if name in code.MODELS}
+            jobs |= _ratio_jobs(code, chosen, required=bool(args.models))
+        return jobs
     return lensed("planck", PLANCK) | _stage_jobs(PAPER) | {
         "survey": high_ell.survey_section,
         "unlensed": partial(paper.accuracy_section, precision),
@@ -101,16 +102,26 @@ def _choose_jobs(args: argparse.Namespace, precision: str) -> Jobs:
     }  # fmt: skip
 
 
-def _ratio_jobs(cosmologies: dict[str, Cosmology], required: bool) -> Jobs:
-    """Without CLASS, refuse models that were asked for by name, and report the rest as left out."""
-    for cosmology in cosmologies.values():
-        class_results.arguments(cosmology)  # Refuses what it cannot translate.
-    if cosmologies and not class_results.is_installed():
+def _reference_for(cosmology: Cosmology) -> Reference | None:
+    """The code that has its new physics. None stands for CAMB."""
+    codes = [code for code in REFERENCES if not code.INPUTS.isdisjoint(cosmology)]
+    if len(codes) > 1:
+        names = " and ".join(code.NAME for code in codes)
+        raise InputError(f"No one code has all of this cosmology: it needs {names}.")
+    return next(iter(codes), None)
+
+
+def _ratio_jobs(code: Reference, cosmologies: dict[str, Cosmology], required: bool) -> Jobs:
+    """If the code is missing, refuse models that were named, and report the rest as left out."""
+    if cosmologies and not code.is_installed():
         if required:
-            raise InputError(class_results.MISSING)
-        print(text := f"Not checked: {', '.join(cosmologies)}. {class_results.MISSING}")
-        return {"without CLASS": lambda _: Section("Models that need CLASS", text)}
-    return {f"ratio, {n}": partial(ratio_section, n, model) for n, model in cosmologies.items()}
+            raise InputError(code.MISSING)
+        print(text := f"Not checked: {', '.join(cosmologies)}. {code.MISSING}")
+        return {f"without {code.NAME}": lambda _: Section(f"Models that need {code.NAME}", text)}
+    return {
+        f"ratio to {code.NAME}, {name}": partial(ratio_section, code, name, model)
+        for name, model in cosmologies.items()
+    }
 
 
 def _own_cosmology(args: argparse.Namespace) -> Cosmology | None:

@@ -1,5 +1,6 @@
 """The cosmologies at which the two codes are compared, in CAMB's parameter names."""
 
+from collections.abc import Container
 from typing import Any
 
 import numpy as np
@@ -51,6 +52,7 @@ MODELS: dict[str, Cosmology] = {
 CLASS_BASE = PAPER | {"lens_potential_accuracy": 0}
 _SCATTERING = {"f_idm": 1.0, "m_idm": 1e9, "n_index_idm_b": 0}
 _DECAYING = {"omch2": 0.108, "omega_ini_dcdm": 0.012}
+_ETHOS = {"f_idm": 1.0, "xi_idr": 0.5}
 CLASS_MODELS: dict[str, Cosmology] = {
     "heavy_electron": {"varying_me": 1.05},
     "light_electron": {"varying_me": 0.95},
@@ -73,12 +75,38 @@ CLASS_MODELS: dict[str, Cosmology] = {
     "isocurvature": {"f_cdi": 0.4, "n_cdi": 1.0, "c_ad_cdi": 0.0},
     "correlated_isocurvature": {"f_cdi": 0.4, "n_cdi": 2.0, "c_ad_cdi": 0.5},
     "anticorrelated_isocurvature": {"f_cdi": 0.2, "n_cdi": 0.9649, "c_ad_cdi": -0.9},
+    "baryon_isocurvature": {"f_bi": 0.4, "n_bi": 1.0, "c_ad_bi": 0.0},
+    "correlated_baryon_isocurvature": {"f_bi": 0.4, "n_bi": 1.5, "c_ad_bi": 0.5},
+    "neutrino_density_isocurvature": {"f_nid": 0.4, "n_nid": 1.0, "c_ad_nid": 0.0},
+    "correlated_neutrino_density": {"f_nid": 0.4, "n_nid": 1.2, "c_ad_nid": -0.3},
+    "neutrino_velocity_isocurvature": {"f_niv": 0.4, "n_niv": 1.0, "c_ad_niv": 0.0},
+    "correlated_neutrino_velocity": {"f_niv": 0.4, "n_niv": 1.2, "c_ad_niv": 0.3},
+    "photon_scattering": {"f_idm": 1.0, "u_idm_g": 3e-4},
+    "partial_photon_scattering": {"f_idm": 0.3, "u_idm_g": 1e-4},
+    "light_relic": {"m_ncdm": 0.1, "T_ncdm": 0.6, "deg_ncdm": 1.5, "ksi_ncdm": 1.0, "omch2": 0.119},
+    "hot_relic": {"m_ncdm": 3.0, "T_ncdm": 0.5, "omch2": 0.109},
+    "mixed_dark_matter": {"m_ncdm": 100.0, "T_ncdm": 0.25, "omch2": 0.074},
+    "warm_dark_matter": {"m_ncdm": 1000.0, "T_ncdm": 0.16, "omch2": 0.0},
+    "ethos_0": _ETHOS | {"nindex_idm_dr": 0.0, "a_idm_dr": 0.3},
+    "ethos_2": _ETHOS | {"nindex_idm_dr": 2.0, "a_idm_dr": 1e5, "b_idr": 1e10, "f_idm": 0.5},
+    "ethos_4": _ETHOS | {"nindex_idm_dr": 4.0, "a_idm_dr": 1e8},
+    "strongly_interacting_neutrinos": {"log10_G_eff": -1.35, "mnu": 0.0},
+    "moderately_interacting_neutrinos": {"log10_G_eff": -3.9, "mnu": 0.0},
 }
 CLASS_ONLY = frozenset({
     "varying_me", "varying_alpha", "DM_annihilation_efficiency", "N_idr", "idr_nature", "f_idm",
     "Gamma_0_nadm", "m_idm", "cross_idm_b", "n_index_idm_b", "omega_ini_dcdm", "Gamma_dcdm",
-    "f_cdi", "n_cdi", "c_ad_cdi",
+    "f_cdi", "n_cdi", "c_ad_cdi", "f_bi", "n_bi", "c_ad_bi", "f_nid", "n_nid", "c_ad_nid",
+    "f_niv", "n_niv", "c_ad_niv", "u_idm_g", "m_ncdm", "T_ncdm", "deg_ncdm", "ksi_ncdm",
+    "xi_idr", "a_idm_dr", "nindex_idm_dr", "b_idr", "log10_G_eff",
 })  # fmt: skip
+# Models that no reference code has, which are only timed. Each lists what differs from PLANCK.
+UNREFERENCED_MODELS: dict[str, Cosmology] = {
+    "massive_interacting_neutrinos": {"log10_G_eff": -1.35, "mnu": 0.42, "nnu": 4.02, "H0": 72.3},
+    "stepped_dark_radiation": {"N_IR": 0.6, "z_t": 2e4, "H0": 71.5, "omch2": 0.13},
+}
+RELIC_DEFAULTS = {"m_ncdm": 0.0, "T_ncdm": 0.71611, "deg_ncdm": 1.0, "ksi_ncdm": 0.0}  # CLASS's
+MASS_PER_DENSITY = 93.14  # eV for Ωh² = 1, of a slow relic with those
 NUMERICAL_SETTINGS = {"accuracy", "threads", "source_modes", "source_spacing"}
 
 # Parameters that take the place of one of PLANCK's.
@@ -95,10 +123,14 @@ def complete(chosen: Cosmology) -> Cosmology:
     return {name: value for name, value in PLANCK.items() if name not in replaced} | chosen
 
 
-def without_new_physics(cosmology: Cosmology) -> Cosmology:
-    """Without the inputs of CLASS's models. Dark matter that would decay becomes stable."""
-    plain = {name: value for name, value in cosmology.items() if name not in CLASS_ONLY}
-    return plain | {"omch2": round(plain["omch2"] + cosmology.get("omega_ini_dcdm", 0.0), 12)}
+def without_new_physics(cosmology: Cosmology, inputs: Container[str] = CLASS_ONLY) -> Cosmology:
+    """Without those inputs. Dark matter that would decay becomes stable, and a relic becomes cold
+    matter of roughly its density."""
+    plain = {name: value for name, value in cosmology.items() if name not in inputs}
+    mass, temperature, degeneracy, _ = (cosmology.get(n, v) for n, v in RELIC_DEFAULTS.items())
+    relic = degeneracy * mass * (temperature / RELIC_DEFAULTS["T_ncdm"]) ** 3 / MASS_PER_DENSITY
+    added = cosmology.get("omega_ini_dcdm", 0.0) + round(relic, 3)
+    return plain | {"omch2": round(plain["omch2"] + added, 12)}
 
 
 def describe(cosmology: Cosmology) -> str:

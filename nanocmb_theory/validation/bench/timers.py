@@ -21,6 +21,7 @@ from nanocmb_theory.solution import Solution
 from nanocmb_theory.validation import class_results
 from nanocmb_theory.validation.bench.processes import peak_megabytes
 from nanocmb_theory.validation.cosmologies import PLANCK, PLANCK_SIGMA, Cosmology
+from nanocmb_theory.validation.references import REFERENCES
 from nanocmb_theory.validation.translation import OURS
 
 Info = dict[str, Any]
@@ -74,6 +75,17 @@ def _steps(model: Model, cosmology: Cosmology, slow: bool) -> Iterator[Callable[
         yield functools.partial(model.logposterior, point)
 
 
+def _calls(kind: Info, packages_path: str | None) -> Iterator[Callable[[], Any]]:
+    """A code that is named as one of REFERENCES runs by itself, and any other in Cobaya."""
+    code, cosmology = kind["code"], kind["cosmology"]
+    for reference in REFERENCES:
+        if code == reference.NAME:
+            return itertools.repeat(functools.partial(reference.step, cosmology))
+    settings = kind.get("settings", PRESET)
+    model = _model(code, kind["likelihood"], packages_path, cosmology, kind["derived"], settings)
+    return _steps(model, cosmology, kind["slow"])
+
+
 def _timed(call: Callable[[], Any], clock: Callable[[], float] = time.process_time) -> float:
     start = clock()
     call()
@@ -89,11 +101,7 @@ def taking_turns(kinds: dict[str, Info], packages_path: str | None, rounds: int)
     """
     calls = {}
     for name, kind in kinds.items():
-        code, cosmology, settings = kind["code"], kind["cosmology"], kind.get("settings", PRESET)
-        model = _model(
-            code, kind["likelihood"], packages_path, cosmology, kind["derived"], settings
-        )
-        calls[name] = _steps(model, cosmology, kind["slow"])
+        calls[name] = _calls(kind, packages_path)
         next(calls[name])()  # Tables are built in the first call.
     ours = [name for name in kinds if kinds[name]["code"] == OURS for _ in range(OURS_PER_ROUND)]
     turns = [turn for name in kinds if name not in ours for turn in (name, *ours)] or ours
