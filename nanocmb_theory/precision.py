@@ -55,7 +55,7 @@ class Precision:
     reduced_lmax: int = _scaled(6, 1)  # massive neutrinos in the reduced system
     slow_mass: float = _scaled(10.0, 1)  # a m / T_ν from which the full one has as few
     momenta: int = _scaled(3, 0.7)  # for each massive neutrino
-    relic_momenta: int = _scaled(5, 0.7)  # for any other massive relic, which may be all the matter
+    relic_momenta: int = _scaled(8, 0.7)  # for any other massive relic, which may be all the matter
     relic_lmax: int = _scaled(8, 1)  # likewise, in place of `reduced_lmax`
     spare_multipoles: float = _scaled(7.0, 1)  # multipoles kept beyond ℓ = kτ
 

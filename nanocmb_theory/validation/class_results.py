@@ -31,6 +31,8 @@ POWER = {"output": "mPk", "P_k_max_1/Mpc": 2.3, "k_per_decade_for_pk": 70}
 # CLASS imposes this when dark matter scatters on baryons. It alone raises EE by 2% at ℓ < 200.
 FIRST_ORDER_TIGHT_COUPLING = {"tight_coupling_approximation": 2}
 NO_FLUID_APPROXIMATION = {"ncdm_fluid_approximation": 3}
+# For a relic over this many eV. With its usual momenta, CLASS's TT at ℓ = 2 is 0.5% high for 1 keV.
+WARM_MASS, MORE_MOMENTA = 10.0, {"tol_ncdm_synchronous": 1e-5}
 RENAMED = {
     "ombh2": "omega_b", "omch2": "omega_cdm", "H0": "H0", "omk": "Omega_k", "tau": "tau_reio",
     "As": "A_s", "ns": "n_s", "nrun": "alpha_s", "YHe": "YHe", "TCMB": "T_cmb",
@@ -93,11 +95,12 @@ def _colliding_neutrinos(
 
 def precision_for(model: Cosmology) -> dict[str, Any]:
     """CLASS's settings for a model, and for the ΛCDM by which it is divided."""
-    return (
-        PRECISION
-        | (FIRST_ORDER_TIGHT_COUPLING if model.get("cross_idm_b") else {})
-        | (NO_FLUID_APPROXIMATION if "m_ncdm" in model else {})
-    )
+    precision: dict[str, Any] = dict(PRECISION)
+    if model.get("cross_idm_b"):
+        precision |= FIRST_ORDER_TIGHT_COUPLING
+    if "m_ncdm" in model:
+        precision |= NO_FLUID_APPROXIMATION | (MORE_MOMENTA if model["m_ncdm"] > WARM_MASS else {})
+    return precision
 
 
 def results(cosmology: Cosmology, precision: dict[str, Any]) -> Arrays:
