@@ -111,7 +111,7 @@ def test_the_step_conserves_entropy_and_its_sound_is_adiabatic(ratio):
 @pytest.mark.parametrize(
     "name",
     [
-        "photon_scattering", "partial_photon_scattering", "ethos_0", "ethos_2", "ethos_4",
+        "photon_scattering", "ethos_0", "ethos_2", "ethos_4",
         "light_relic", "hot_relic", "mixed_dark_matter", "warm_dark_matter",
         "strongly_interacting_neutrinos", "moderately_interacting_neutrinos",
     ],

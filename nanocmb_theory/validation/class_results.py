@@ -28,6 +28,13 @@ PRECISION = {
 SPECTRA = {"output": "tCl,pCl,lCl,mPk", "lensing": "yes"}
 # P(k) is a run of its own, with enough wavenumbers for dark acoustic oscillations.
 POWER = {"output": "mPk", "P_k_max_1/Mpc": 2.3, "k_per_decade_for_pk": 70}
+# By default CLASS keeps dark radiation tightly coupled for too long: P(k) is 5% low at the second
+# dark acoustic peak of `ethos_4`. It also takes n times as many wavenumbers, which is not needed.
+ETHOS_POWER = {
+    "idm_dr_tight_coupling_trigger_tau_c_over_tau_k": 1e-3,
+    "idm_dr_tight_coupling_trigger_tau_c_over_tau_h": 1e-3,
+    "idmdr_boost_k_per_decade_for_pk": 0.25,
+}
 # CLASS imposes this when dark matter scatters on baryons. It alone raises EE by 2% at ℓ < 200.
 FIRST_ORDER_TIGHT_COUPLING = {"tight_coupling_approximation": 2}
 NO_FLUID_APPROXIMATION = {"ncdm_fluid_approximation": 3}
@@ -90,6 +97,7 @@ def _colliding_neutrinos(
         "N_ur": 0, "N_idr": number, "f_idm": 1e-6, "a_idm_dr": 1e-3, "nindex_idm_dr": 4,
         "b_idr": opacity_today(log10_g_eff, tcmb) / (PIVOT**4 * density),
         "beta_idr": ",".join(map(str, ANGULAR_COEFFICIENTS)),
+        "start_large_k_at_tau_h_over_tau_k": 0.25,  # Any earlier, they are too stiff for CLASS.
     }  # fmt: skip
 
 
@@ -112,6 +120,8 @@ def results(cosmology: Cosmology, precision: dict[str, Any]) -> Arrays:
 def power(cosmology: Cosmology, precision: dict[str, Any]) -> Arrays:
     """The last of `results` alone, which is much quicker."""
     inputs = _inputs(cosmology, precision) | POWER
+    if cosmology.get("nindex_idm_dr", 0) >= 2:
+        inputs |= ETHOS_POWER
     del inputs["l_max_scalars"]  # CLASS refuses an input that it does not read.
 
     def compute() -> Arrays:
