@@ -38,8 +38,8 @@ ETHOS_POWER = {
 # CLASS imposes this when dark matter scatters on baryons. It alone raises EE by 2% at ℓ < 200.
 FIRST_ORDER_TIGHT_COUPLING = {"tight_coupling_approximation": 2}
 NO_FLUID_APPROXIMATION = {"ncdm_fluid_approximation": 3}
-# For a relic over this many eV. With its usual momenta, CLASS's TT at ℓ = 2 is 0.5% high for 1 keV.
-WARM_MASS, MORE_MOMENTA = 10.0, {"tol_ncdm_synchronous": 1e-5}
+# Colliding neutrinos are too stiff for CLASS at its usual start. This alone lowers spectra by 0.2%.
+LATE_START = {"start_large_k_at_tau_h_over_tau_k": 0.25}
 RENAMED = {
     "ombh2": "omega_b", "omch2": "omega_cdm", "H0": "H0", "omk": "Omega_k", "tau": "tau_reio",
     "As": "A_s", "ns": "n_s", "nrun": "alpha_s", "YHe": "YHe", "TCMB": "T_cmb",
@@ -97,7 +97,6 @@ def _colliding_neutrinos(
         "N_ur": 0, "N_idr": number, "f_idm": 1e-6, "a_idm_dr": 1e-3, "nindex_idm_dr": 4,
         "b_idr": opacity_today(log10_g_eff, tcmb) / (PIVOT**4 * density),
         "beta_idr": ",".join(map(str, ANGULAR_COEFFICIENTS)),
-        "start_large_k_at_tau_h_over_tau_k": 0.25,  # Any earlier, they are too stiff for CLASS.
     }  # fmt: skip
 
 
@@ -107,7 +106,9 @@ def precision_for(model: Cosmology) -> dict[str, Any]:
     if model.get("cross_idm_b"):
         precision |= FIRST_ORDER_TIGHT_COUPLING
     if "m_ncdm" in model:
-        precision |= NO_FLUID_APPROXIMATION | (MORE_MOMENTA if model["m_ncdm"] > WARM_MASS else {})
+        precision |= NO_FLUID_APPROXIMATION
+    if "log10_G_eff" in model:
+        precision |= LATE_START
     return precision
 
 

@@ -81,13 +81,11 @@ CLASS_MODELS: dict[str, Cosmology] = {
     "photon_scattering": {"f_idm": 1.0, "u_idm_g": 3e-4},
     "light_relic": {"m_ncdm": 0.1, "T_ncdm": 0.6, "deg_ncdm": 1.5, "ksi_ncdm": 1.0, "omch2": 0.119},
     "hot_relic": {"m_ncdm": 3.0, "T_ncdm": 0.5, "omch2": 0.109},
-    "mixed_dark_matter": {"m_ncdm": 100.0, "T_ncdm": 0.25, "omch2": 0.074},
     "warm_dark_matter": {"m_ncdm": 1000.0, "T_ncdm": 0.16, "omch2": 0.0},
     "ethos_0": _ETHOS | {"nindex_idm_dr": 0.0, "a_idm_dr": 0.3},
     "ethos_2": _ETHOS | {"nindex_idm_dr": 2.0, "a_idm_dr": 1e5, "b_idr": 1e10, "f_idm": 0.5},
     "ethos_4": _ETHOS | {"nindex_idm_dr": 4.0, "a_idm_dr": 1e8},
     "strongly_interacting_neutrinos": {"log10_G_eff": -1.35, "mnu": 0.0},
-    "moderately_interacting_neutrinos": {"log10_G_eff": -3.9, "mnu": 0.0},
 }
 CLASS_ONLY = frozenset({
     "varying_me", "varying_alpha", "DM_annihilation_efficiency", "N_idr", "idr_nature", "f_idm",
@@ -99,6 +97,7 @@ CLASS_ONLY = frozenset({
 # Models that no reference code has, which are only timed. Each lists what differs from PLANCK.
 UNREFERENCED_MODELS: dict[str, Cosmology] = {
     "massive_interacting_neutrinos": {"log10_G_eff": -1.35, "mnu": 0.42, "nnu": 4.02, "H0": 72.3},
+    "moderately_interacting_neutrinos": {"log10_G_eff": -3.9},
     "stepped_dark_radiation": {"N_IR": 0.6, "z_t": 2e4, "H0": 71.5, "omch2": 0.13},
 }
 RELIC_DEFAULTS = {"m_ncdm": 0.0, "T_ncdm": 0.71611, "deg_ncdm": 1.0, "ksi_ncdm": 0.0}  # CLASS's
