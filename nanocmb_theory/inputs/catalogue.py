@@ -76,10 +76,12 @@ _of_shipped: Callable[..., dict[str, Parameter]] = functools.cache(_declared)
 
 
 def check_together(rules: Mapping[str, Parameter], given: Mapping[str, Any]) -> None:
-    """Refuse a component's parameter that lacks what it `needs`."""
+    """Refuse a component's parameter that lacks what it `needs`, or that has a rival."""
     for name in given:
         if missing := [other for other in rules[name].needs if other not in given]:
             raise InputError(f"{name} needs {' and '.join(missing)}.")
+        if rivals := [other for other in rules[name].instead_of if other in given]:
+            raise InputError(f"Give only one of {rivals[0]} and {name}.")
 
 
 def _names_of(kind: type[Component]) -> list[str]:
