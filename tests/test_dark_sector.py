@@ -114,7 +114,6 @@ def test_the_step_conserves_entropy_and_its_sound_is_adiabatic(ratio):
     [
         "photon_scattering", "ethos_0", "ethos_2", "ethos_4",
         "light_relic", "hot_relic", "warm_dark_matter",
-        "strongly_interacting_neutrinos",
     ],
 )  # fmt: skip
 def test_ratio_to_class(name):

@@ -38,8 +38,6 @@ ETHOS_POWER = {
 # CLASS imposes this when dark matter scatters on baryons. It alone raises EE by 2% at ℓ < 200.
 FIRST_ORDER_TIGHT_COUPLING = {"tight_coupling_approximation": 2}
 NO_FLUID_APPROXIMATION = {"ncdm_fluid_approximation": 3}
-# Colliding neutrinos are too stiff for CLASS at its usual start. This alone lowers spectra by 0.2%.
-LATE_START = {"start_large_k_at_tau_h_over_tau_k": 0.25}
 RENAMED = {
     "ombh2": "omega_b", "omch2": "omega_cdm", "H0": "H0", "omk": "Omega_k", "tau": "tau_reio",
     "As": "A_s", "ns": "n_s", "nrun": "alpha_s", "YHe": "YHe", "TCMB": "T_cmb",
@@ -88,7 +86,10 @@ def _relics(mass: float, effective_number: float, relic: dict[str, float]) -> di
 def _colliding_neutrinos(
     neutrinos: dict[str, Any], log10_g_eff: float, physics: Cosmology
 ) -> dict[str, Any]:
-    """CLASS has them as the radiation of ETHOS with n = 4, beside a trace of its dark matter."""
+    """CLASS has them as the radiation of ETHOS with n = 4, beside a trace of its dark matter.
+
+    Strong couplings are too stiff for it at high k, and it then fails.
+    """
     if "N_ncdm" in neutrinos or not INPUTS.isdisjoint(physics):
         raise InputError("CLASS can have log10_G_eff only with mnu = 0, and in no other model.")
     tcmb, number = physics.get("TCMB", T_FIRAS), neutrinos["N_ur"]
@@ -107,8 +108,6 @@ def precision_for(model: Cosmology) -> dict[str, Any]:
         precision |= FIRST_ORDER_TIGHT_COUPLING
     if "m_ncdm" in model:
         precision |= NO_FLUID_APPROXIMATION
-    if "log10_G_eff" in model:
-        precision |= LATE_START
     return precision
 
 

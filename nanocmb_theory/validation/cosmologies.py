@@ -85,7 +85,6 @@ CLASS_MODELS: dict[str, Cosmology] = {
     "ethos_0": _ETHOS | {"nindex_idm_dr": 0.0, "a_idm_dr": 0.3},
     "ethos_2": _ETHOS | {"nindex_idm_dr": 2.0, "a_idm_dr": 1e5, "b_idr": 1e10, "f_idm": 0.5},
     "ethos_4": _ETHOS | {"nindex_idm_dr": 4.0, "a_idm_dr": 1e8},
-    "strongly_interacting_neutrinos": {"log10_G_eff": -1.35, "mnu": 0.0},
 }
 CLASS_ONLY = frozenset({
     "varying_me", "varying_alpha", "DM_annihilation_efficiency", "N_idr", "idr_nature", "f_idm",
@@ -96,7 +95,7 @@ CLASS_ONLY = frozenset({
 })  # fmt: skip
 # Models that no reference code has, which are only timed. Each lists what differs from PLANCK.
 UNREFERENCED_MODELS: dict[str, Cosmology] = {
-    "massive_interacting_neutrinos": {"log10_G_eff": -1.35, "mnu": 0.42, "nnu": 4.02, "H0": 72.3},
+    "strongly_interacting_neutrinos": {"log10_G_eff": -1.35, "mnu": 0.42, "nnu": 4.02, "H0": 72.3},
     "moderately_interacting_neutrinos": {"log10_G_eff": -3.9},
     "stepped_dark_radiation": {"N_IR": 0.6, "z_t": 2e4, "H0": 71.5, "omch2": 0.13},
 }
