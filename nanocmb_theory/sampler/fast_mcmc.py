@@ -6,6 +6,7 @@ import numbers
 import re
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,17 +15,26 @@ from cobaya.log import LoggedError
 from cobaya.samplers.mcmc import MCMC
 from tqdm import tqdm
 
-from nanocmb_theory.sampler import repair, storage
-from nanocmb_theory.sampler.autocorrelation import effective_samples
+from nanocmb_theory.sampler import journal, repair, storage
+from nanocmb_theory.sampler.autocorrelation import cooled_effective_samples, tail_effective_samples
 from nanocmb_theory.sampler.box import Array, Box
-from nanocmb_theory.sampler.learning import Learner, Lesson
-from nanocmb_theory.sampler.peak import Peak
+from nanocmb_theory.sampler.evidence import bridge_evidence
+from nanocmb_theory.sampler.journal import Journal, Start
+from nanocmb_theory.sampler.learning import Learner, reach
+from nanocmb_theory.sampler.lesson import Lesson
+from nanocmb_theory.sampler.newton import Peak
+from nanocmb_theory.plugin import cobaya_hooks
 from nanocmb_theory.sampler.proposal import Jump, Place
 from nanocmb_theory.version import __version__
 
 MOST_PARAMETERS = 60  # The fit's cost grows as the sixth power of their number.
 BURN_IN_PER_COST, LONGEST_BURN_IN_PER_PARAMETER = 8, 20
 PATIENCE = 25  # Ordinary steps are not tuned, so `max_tries` of them do not yet mean a stuck chain.
+PATIENCE_FOR_TAILS = 10  # A run goes on for its tails' sake to at most this many times its length.
+# The fraction beyond each quantile that leaves this share must have half the effective samples.
+TAIL_SHARE, TAIL_GOAL = 0.05, 0.5
+MOST_MISSED = 2e-3  # the share of the mass that rows from an earlier proposal may leave out
+JUMPS_FILES = r"jumps\d+\.(npz|partial)$"
 
 
 class _Position(NamedTuple):
@@ -32,8 +42,15 @@ class _Position(NamedTuple):
     ordinary_share: float
 
 
+class _Tried(NamedTuple):
+    rows: Array  # one for each jump, as `bridge_evidence` takes them
+
+
 class FastMCMC(MCMC):
-    """An exact MCMC that proposes nearly independent points from a fit to the posterior."""
+    """An exact MCMC that proposes nearly independent points from a fit to the posterior.
+
+    `doubt` is empty, or says why the run stopped without vouching for its tails.
+    """
 
     _at_resume_prefer_new = [
         *MCMC._at_resume_prefer_new,
@@ -43,6 +60,7 @@ class FastMCMC(MCMC):
     ]
 
     effective_samples: float
+    max_samples: Any
     measure_speeds: Any
     mpi_size: int | None
     get_new_sample: Callable[[], bool]
@@ -76,6 +94,15 @@ class FastMCMC(MCMC):
         self._sampling_since = (time.monotonic(), self.n())
         self._effective_per_row = 0.0
         self.show_status: Callable[[str], None] = self.mpi_info
+        self._names = list(self.model.parameterization.sampled_params())
+        self._journal = Journal(self._log_density, self._names, self._path(""))
+        self._jumps_path = self._path(f".jumps{mpi.rank() + 1}.npz")
+        tried = (
+            self._jumps_path and self.n() and storage.load(_Tried, self._names, self._jumps_path)
+        )
+        self._tried: list[Any] = list(tried.rows) if tried else []
+        self.logZ = self.logZstd = math.nan
+        self.doubt = ""
 
     def _refuse_bad_options(self) -> None:
         goal = self.effective_samples
@@ -94,48 +121,76 @@ class FastMCMC(MCMC):
     def run(self) -> None:
         if self._lesson is None and not self.converged and self.max_samples > 0:
             self._prepare()
-        super().run()
+        most_samples = self.max_samples
+        try:
+            super().run()
+        finally:
+            self.max_samples = most_samples
+        self._save_jumps()
+        self._report()
 
     # Before sampling
 
     def _prepare(self) -> None:
         """Fix the proposal for good: the stored one if there is one, or else a new one."""
-        names = list(self.model.parameterization.sampled_params())
-        path = repair.output_file(self.output, storage.PROPOSAL_EXTENSION) if self.output else None
-        lesson = mpi.share(
-            storage.load_lesson(names, path) if path and mpi.is_main_process() else None
-        )
-        if lesson is None:
-            lesson = self._learn()
+        path = self._path(storage.PROPOSAL_EXTENSION)
+        stored = storage.load(Lesson, self._names, path) if path and mpi.is_main_process() else None
+        lesson = mpi.share(stored)
+        if lesson is None or not lesson.reaches:
+            lesson = self._learn(lesson)
+            self._tried = []
+            self._save_jumps()
             if path and mpi.is_main_process():
-                storage.save_lesson(lesson, names, path)
+                storage.save(lesson, self._names, path)
+        self._journal.clear()
         self._lesson = lesson
         self.proposer.set_covariance(_acceptable(lesson.covariance))
         if not self.n():
+            self._start_in_the_bulk(lesson)
             longest = LONGEST_BURN_IN_PER_PARAMETER * self.cycle_length
             self.burn_in_left += int(min(BURN_IN_PER_COST * lesson.cost, longest))
         self.write_checkpoint()
         self._stage, self._sampling_since = "Sampling", (time.monotonic(), self.n())
+        if doubt := self._doubt(PATIENCE_FOR_TAILS * lesson.cost * self.effective_samples, np.inf):
+            self.mpi_warning("The tails are in doubt, so this run may not converge: %s.", doubt)
 
-    def _learn(self) -> Lesson:
+    def _learn(self, earlier: Lesson | None) -> Lesson:
+        """An `earlier` lesson is one whose tails were not surveyed."""
         prior = self.model.prior
         periodic = np.isin(np.arange(prior.d()), list(prior._periodic_bounds))
         low, high = prior.bounds().T
-        box = Box(low, high, periodic)
         axes = np.linalg.cholesky(self.proposer.get_covariance())
-        start = Peak(self.current_point.values, self.current_point.logpost / self.temperature, axes)
-        learner = Learner(self._log_density, box, start, self._rng, self._announce)
-        lesson = learner.learn(self.effective_samples, trust_shape=self._has_whole_covmat)
-        if not self.n():
-            point = prior.reduce_periodic(learner.here.point)
-            self.current_point.add(point, self.model.logposterior(point))
+        here = Peak(self.current_point.values, self.current_point.logpost / self.temperature, axes)
+        start = self._journal.open(Start(here, self._has_whole_covmat, self._rng.integers(2**62)))
+        if recalled := sum(mpi.allgather(self._journal.recalled)):
+            self.mpi_info("Resuming the set-up, with %d evaluations saved.", recalled)
+        box, rng = Box(low, high, periodic), np.random.default_rng(start.seed)
+        learner = Learner(self._journal, box, start.peak, rng, self._announce)
+        lesson = learner.learn(self.effective_samples, start.trust_shape)
         self.mpi_info(
             "The proposal is fixed after %d evaluations. Expect about %.1f jumps for each "
             "effective sample.",
-            sum(mpi.allgather(self._evaluations)),
+            sum(mpi.allgather(self._evaluations)) + recalled,
             lesson.cost,
         )
+        if earlier and (rows := sum(mpi.allgather(self.n()))):
+            reaches = [
+                reach(earlier.proposal, each, lesson.log_evidence)
+                for each in learner.survey.samples
+            ]
+            missed = max((each.missed(rows * earlier.cost) for each in reaches), default=0)
+            lesson = lesson._replace(earlier_rows_miss=rows * missed)
         return lesson
+
+    def _start_in_the_bulk(self, lesson: Lesson) -> None:
+        """A process's own start may lie by a peak that holds nothing, which it would never leave."""
+        for point in map(self.model.prior.reduce_periodic, self._rng.permutation(lesson.starts)):
+            if np.isfinite((results := self.model.logposterior(point)).logpost):
+                self.current_point.add(point, results)
+                return
+
+    def _path(self, extension: str) -> Path | None:
+        return repair.output_file(self.output, extension) if self.output else None
 
     def _load_covmat(self, *arguments: Any, **options: Any) -> Any:
         covmat, missing = super()._load_covmat(*arguments, **options)
@@ -160,9 +215,23 @@ class FastMCMC(MCMC):
         current = self.current_point
         if self._here is None:
             self._here = self._position(current.values, current.logpost)
-        if self._rng.random() < self._here.ordinary_share:
-            return bool(self._ordinary_step())
-        return self._jump(self._here)
+        if self._rng.random() >= self._here.ordinary_share:
+            return self._jump(self._here)
+        assert self._lesson is not None
+        if self._lesson.proposal.tubes and self._rng.random() < 0.5:
+            return self._slide(*self._lesson.proposal.slide(current.values, self._rng))
+        return bool(self._ordinary_step())
+
+    def _slide(self, point: Array, log_factor: float) -> bool:
+        """An ordinary step too, but along a tube."""
+        if np.isfinite(log_factor):
+            trial = self.model.prior.reduce_periodic(point)
+            results = self.model.logposterior(trial)
+            logpost = results.logpost + self.temperature * log_factor
+            if self.metropolis_accept(logpost, self.current_point.logpost):
+                self.process_accept_or_reject(True, trial, results)
+                return True
+        return self._stay()
 
     def _position(self, point: Array, logpost: float, place: Place | None = None) -> _Position:
         assert self._lesson is not None
@@ -182,19 +251,31 @@ class FastMCMC(MCMC):
     def _jump(self, here: _Position) -> bool:
         assert self._lesson is not None
         self._jumps = self._jumps or self._lesson.proposal.jumps(self._rng)
-        jump = self._jumps.pop()
+        jump, proposal, logpost = (
+            self._jumps.pop(),
+            self._lesson.proposal,
+            self.current_point.logpost,
+        )
+        cooling = logpost * (1 - 1 / self.temperature) - np.log(1 - here.ordinary_share)
+        row = [-np.inf, logpost + proposal.log_volume(here.place, jump.log_others), cooling]
+        if self.burn_in_left <= 0:
+            self._tried.append(row)
         if np.isfinite(jump.end.log_q):
             trial = self.model.prior.reduce_periodic(jump.end.point)
             results = self.model.logposterior(trial)
             if np.isfinite(results.logpost):
+                row[0] = results.logpost + proposal.log_volume(jump.end, jump.log_rest)
                 there = self._position(trial, results.logpost, jump.end)
                 choice = np.log((1 - there.ordinary_share) / (1 - here.ordinary_share))
                 hastings = self.temperature * (jump.log_hastings(here.place) + choice)
-                if self.metropolis_accept(results.logpost + hastings, self.current_point.logpost):
+                if self.metropolis_accept(results.logpost + hastings, logpost):
                     super().process_accept_or_reject(True, trial, results)
                     self._here = there
                     return True
-        # Like a step out of the prior, a failed jump is no sign that the chain is stuck.
+        return self._stay()
+
+    def _stay(self) -> bool:
+        """Like a step out of the prior, a failed jump is no sign that the chain is stuck."""
         self.current_point.weight += 1
         self._prior_rejections += 1
         return False
@@ -205,30 +286,85 @@ class FastMCMC(MCMC):
         return bool(self.n() >= self._next_check)
 
     def check_convergence_and_learn_proposal(self) -> None:
-        """Cobaya's test, which may end the run only once there are enough effective samples."""
+        """Cobaya's test, which may end the run only with enough effective samples, and sure tails.
+
+        A run that passes all else, and whose tails no bearable length would settle, is stopped.
+        """
         self._next_check = self.n() + max(self.learn_every.value, self.n() // 20)
         found = float(np.sum(mpi.allgather(self._effective_by_parameter()), axis=0).min())
         self._effective_per_row = found / self.n()
         self.collection.out_update()  # A checkpoint must not be ahead of its chain.
+        self._save_jumps()
+        enough = found >= self.effective_samples
+        jumps, rows = np.sum(mpi.allgather([len(self._tried), self.n()]), axis=0)
         goal = self.Rminus1_stop
-        self.Rminus1_stop = goal if found >= self.effective_samples else 0
+        self.Rminus1_stop = goal if enough and not self._doubt(jumps, rows) else 0
         try:
             super().check_convergence_and_learn_proposal()
         finally:
             self.Rminus1_stop = goal
         if self.converged:
             self._announce("Converged")
+        elif enough and self.Rminus1_last < goal:
+            self.doubt = self._doubt(PATIENCE_FOR_TAILS * jumps, PATIENCE_FOR_TAILS * rows)
+            self.max_samples = 0 if self.doubt else self.max_samples
+
+    def _doubt(self, jumps: float, rows: float) -> str:
+        """Why chains of this many jumps and rows in all could not vouch for their tails, if so."""
+        lesson = self._lesson
+        assert lesson is not None
+        if len(lesson.unfinished):
+            names = ", ".join(self._names[index] for index in lesson.unfinished)
+            return f"walks along {names} found no end to the posterior"
+        if lesson.earlier_rows_miss > MOST_MISSED * rows:
+            return "the chain was begun by an earlier version that missed them. Start it again"
+        if (needed := lesson.jumps_needed(self.effective_samples)) > jumps:
+            return f"to reach all of the posterior that was found takes {needed:.2g} jumps"
+        return ""
+
+    def _save_jumps(self) -> None:
+        if self._jumps_path:
+            storage.save(_Tried(np.reshape(self._tried, (-1, 3))), self._names, self._jumps_path)
+
+    def _report(self) -> None:
+        """The evidence, and any doubt about the tails. All processes must call this together."""
+        chains = mpi.allgather(np.reshape(self._tried, (-1, 3)))
+        self.logZ, self.logZstd = bridge_evidence(chains)
+        if np.isfinite(self.logZ):
+            caveat = "" if self.converged else ", from a run that has not converged"
+            self.mpi_info("Evidence: ln Z = %.3f +/- %.3f%s.", self.logZ, self.logZstd, caveat)
+        if self.doubt:
+            self.mpi_warning(
+                "Stopped without converging. This run cannot vouch for its tails: %s. Do not quote "
+                "its limits. Parameters in which the posterior is less bent may help.",
+                self.doubt,
+            )
+
+    def products(self, *arguments: Any, **options: Any) -> dict[str, Any]:
+        """Those of `mcmc`, with the log-evidence `logZ` and its standard error `logZstd`."""
+        evidence = {"logZ": self.logZ, "logZstd": self.logZstd}
+        return dict(super().products(*arguments, **options)) | evidence
 
     def _effective_by_parameter(self) -> list[float]:
         chain = self.collection.data
         weights = chain["weight"].to_numpy(float)
-        names = self.collection.sampled_params
-        return [effective_samples(chain[name].to_numpy(float), weights) for name in names]
+        # The column holds the heated log-posterior.
+        cooling = (1 - self.temperature) * chain["minuslogpost"].to_numpy(float)
+        return [
+            min(
+                cooled_effective_samples(values, weights, cooling),
+                tail_effective_samples(values, weights, TAIL_SHARE) / TAIL_GOAL,
+            )
+            for values in chain[self._names].to_numpy(float).T
+        ]
 
     def _status(self) -> str:
         """One line: the stage, and in sampling the effective samples, R−1 and time left."""
         if self._lesson is None:
-            return f"{self._stage}: {self._evaluations} evaluations so far"
+            best = self.temperature * max(
+                self._journal.best, self.current_point.logpost / self.temperature
+            )
+            return f"{self._stage}: {self._evaluations} evaluations so far, best log-posterior {best:.2f}"
         if not self._effective_per_row:
             return f"{self._stage}: {self.n()} accepted steps, effective samples not yet known"
         found = self._effective_per_row * self.n()
@@ -247,6 +383,7 @@ class FastMCMC(MCMC):
 
     def do_output(self, date_time: datetime.datetime) -> None:
         self.collection.out_update()
+        self._save_jumps()
         self._announce(self._stage)
 
     def converge_info_changed(self, old_info: dict[str, Any], new_info: dict[str, Any]) -> bool:
@@ -255,9 +392,17 @@ class FastMCMC(MCMC):
 
     @classmethod
     def output_files_regexps(cls, output: Any, info: Any = None, minimal: bool = False) -> Any:
-        name = re.escape(storage.PROPOSAL_EXTENSION.lstrip("."))
-        own = (re.compile(f"{output.prefix_regexp_str}{name}$"), None)
-        return [*super().output_files_regexps(output, info, minimal), own]
+        """The `minimal` ones make a run worth resuming, or keep a new run from starting."""
+        names = [re.escape(storage.PROPOSAL_EXTENSION.lstrip(".")) + "$"]
+        names += [journal.FILES, JUMPS_FILES] if output.is_resuming() or not minimal else []
+        own = [(re.compile(output.prefix_regexp_str + name), None) for name in names]
+        return [*super().output_files_regexps(output, info, minimal), *own]
+
+    @classmethod
+    def get_modified_defaults(cls, defaults: Any, input_options: Any = None) -> Any:
+        """Cobaya calls this just before it reads the stored input."""
+        cobaya_hooks.mend_stored_input()
+        return defaults
 
     @classmethod
     def check_force_resume(cls, output: Any, info: Any = None) -> None:

@@ -19,7 +19,7 @@ SAMPLING_SHARES = np.array([0.93, 0.04, 0.03])
 EXPLORING_SHARES = np.array([0.45, 0.43, 0.12])
 HOT_ENVELOPE_SHARE = 0.35
 TRIES_PER_GOOD_CANDIDATE, MOST_TRIES = 30, 300
-MOST_ENVELOPE_FITS = 4
+MOST_ENVELOPE_FITS, LARGEST_SURVEY = 4, 30_000
 GOOD_COVER = 0.25  # The envelope is fitted again while it covers the hot surrogate less well.
 LEAST_USABLE_SHARE = 0.1  # of a survey's points, by their effective count
 
@@ -34,6 +34,7 @@ class Fit(NamedTuple):
     extrapolated: float  # the share of the surrogate posterior beyond every point of the bulk
     probes: Array  # points worth evaluating, the best first
     tuning: Tuning
+    top: float  # the log-posterior at which the surrogate is zero
 
 
 class _Survey(NamedTuple):
@@ -61,7 +62,7 @@ def fit_proposals(
     fitted = fit_surrogate(points, depths, bulk_depth, envelope, tuning, rng)
     surrogate = fitted.surrogate
     temperatures = np.array([1, 1.5 + 8 / (2 + typical_depth(dimension))])
-    count = 1000 + 1500 * dimension
+    count = min(1000 + 1500 * dimension, LARGEST_SURVEY)
 
     survey = _survey(surrogate, envelope, box, count, points[values.argmax()], rng)
     guess = envelope.covariance / temperatures[1]
@@ -87,7 +88,14 @@ def fit_proposals(
     extrapolated = weight @ surrogate.is_extrapolated(survey.points)
     probes = choose_probes(points, depths, bulk_depth, fitted, envelope, box, rng)
     return Fit(
-        sampling, exploring, cold.covariance, bulk_depth, extrapolated, probes, fitted.tuning
+        sampling,
+        exploring,
+        cold.covariance,
+        bulk_depth,
+        extrapolated,
+        probes,
+        fitted.tuning,
+        values.max(),
     )
 
 

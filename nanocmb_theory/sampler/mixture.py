@@ -61,9 +61,11 @@ class Mixture(NamedTuple):
 
     def log_gaussians(self, points: Array) -> Array:
         """Each Gaussian's density times its share, one a row."""
-        whitened = (points - self.means[:, None]) @ np.linalg.inv(self.axes).transpose(0, 2, 1)
         log_volumes = np.linalg.slogdet(self.axes)[1] + points.shape[1] / 2 * np.log(2 * np.pi)
-        squares = np.einsum("kni,kni->kn", whitened, whitened)
+        squares = np.empty((len(self.shares), len(points)))
+        for row, whiten in enumerate(np.linalg.inv(self.axes)):
+            whitened = (points - self.means[row]) @ whiten.T
+            squares[row] = np.einsum("ni,ni->n", whitened, whitened)
         return np.asarray((np.log(self.shares) - log_volumes)[:, None] - squares / 2)
 
     def log_densities(self, points: Array) -> tuple[Array, Array]:
@@ -115,7 +117,9 @@ def fit_mixture(points: Array, weights: Array, guess: Array, rng: np.random.Gene
 def _maximise(points: Array, memberships: Array, guess: Array) -> Mixture:
     totals = memberships.sum(axis=1)
     means = memberships @ points / totals[:, None]
-    offsets = points - means[:, None]
-    scatter = (offsets * memberships[..., None]).transpose(0, 2, 1) @ offsets
+    rooted = (
+        (points - mean).T * np.sqrt(row) for mean, row in zip(means, memberships, strict=True)
+    )
+    scatter = np.array([offsets @ offsets.T for offsets in rooted])
     covariances = (scatter + guess) / (totals + 1)[:, None, None]
     return Mixture(totals / totals.sum(), means, np.linalg.cholesky(covariances))

@@ -2,30 +2,29 @@
 
 Each Newton step comes from a quadratic fitted to a cloud of points as wide as the posterior. Unlike
 finite differences, that is not upset by a stepped likelihood, a prior's edge or rejected points.
+In many dimensions a cloud is dear, so stencils are tried first.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
-import scipy.optimize
 
 from nanocmb_theory.sampler.box import Array, Box, LogDensity
+from nanocmb_theory.sampler.newton import (
+    MANY_DIMENSIONS,
+    Peak,
+    line_search,
+    newton_move,
+    one_by_one,
+    settle,
+)
 
 MOST_STEPS = 60
 MOST_RESCALINGS = 10
 POINTS_PER_COEFFICIENT = 1.4
 CLOUD_WIDTH = 0.7  # in standard deviations
-LEAST_CURVATURE = 0.02  # of the last step's, so that no width grows more than sevenfold at once
 SETTLED_CURVATURE = 6  # The shape has settled when no curvature changes by more than this factor.
-
-
-class Peak(NamedTuple):
-    """`axes` is a square root of the covariance."""
-
-    point: Array
-    value: float
-    axes: Array
+MOST_STENCILS = 15
+FAINT = 12  # A peak with a log-mass this far below another's is left out.
 
 
 def quadratic_terms(dimension: int) -> int:
@@ -50,6 +49,32 @@ def conditional_widths(log_density: LogDensity, start: Peak, box: Box) -> Array:
     return widths
 
 
+def find_peak(
+    log_density: LogDensity, start: Peak, box: Box, rng: np.random.Generator, trust_shape: bool
+) -> Peak:
+    """Unless their shape is trusted, the start's axes are only a first guess at the widths."""
+    if not trust_shape:
+        start = start._replace(axes=np.diag(conditional_widths(log_density, start, box)))
+    if len(start.point) >= MANY_DIMENSIONS:
+        around = box.centred_on(start.point)
+        start, settled = settle(one_by_one(log_density), start, around, MOST_STENCILS, trust_shape)
+        if settled:
+            return start
+    return climb(log_density, start, box, rng)
+
+
+def distinct_peaks(peaks: list[Peak]) -> list[Peak]:
+    """Of those in order of mass, the ones that are not faint, nor within the bulk of an earlier."""
+    kept, bulk = peaks[:1], 2 + np.sqrt(len(peaks[0].point))
+    for peak in peaks[1:]:
+        gaps = [
+            np.linalg.norm(np.linalg.solve(each.axes, peak.point - each.point)) for each in kept
+        ]
+        if peak.log_mass > peaks[0].log_mass - FAINT and min(gaps) > bulk:
+            kept.append(peak)
+    return kept
+
+
 def climb(log_density: LogDensity, start: Peak, box: Box, rng: np.random.Generator) -> Peak:
     """Stop within the bulk of the posterior, or when steps no longer gain."""
     peak, idle_steps = start, 0
@@ -69,25 +94,11 @@ def _newton_step(
     points, values = _cloud(log_density, peak, box, rng)
     whiten = np.linalg.inv(peak.axes)
     gradient, hessian = _fit_quadratic((points - peak.point) @ whiten.T, values - peak.value)
-    curvatures, directions = np.linalg.eigh(-hessian)
-    roots = np.sqrt(np.maximum(np.abs(curvatures), LEAST_CURVATURE))
-
-    # The quadratic is -|design · move - target|² / 2, with the move in units of `scales`.
-    scales = np.linalg.norm(peak.axes, axis=1)
-    design = (directions * roots).T @ whiten * scales
-    target = directions.T @ gradient / roots
-    bounds = ((box.low - peak.point) / scales, (box.high - peak.point) / scales)
-    move = scipy.optimize.lsq_linear(design, target, bounds, method="bvls").x
-
-    # A wall narrows the posterior to 1/slope, and two walls to a uniform density's variance.
-    slopes = design.T @ (target - design @ move)
-    walls = np.sqrt(slopes**2 + 12 * (scales / (box.high - box.low)) ** 2)
-    root = np.linalg.qr(np.vstack([design, np.diag(walls)]), mode="r")
-    axes = scales[:, None] * np.linalg.inv(root)
+    move, axes = newton_move(peak, gradient, hessian, box)
     change = scipy.linalg.svdvals(whiten @ axes) ** 2
     settled = change.min() > 1 / SETTLED_CURVATURE and change.max() < SETTLED_CURVATURE
 
-    point, value = _line_search(log_density, peak, move * scales, box)
+    point, value = line_search(one_by_one(log_density), peak, move, box)
     if values.max() > value:
         point, value = points[values.argmax()], values.max()
     return Peak(point, value, axes), settled
@@ -124,21 +135,3 @@ def _fit_quadratic(offsets: Array, values: Array) -> tuple[Array, Array]:
     upper = np.zeros((dimension, dimension))
     upper[rows, columns] = fit[1 + dimension :]
     return fit[1 : 1 + dimension], upper + upper.T
-
-
-def _line_search(log_density: LogDensity, peak: Peak, move: Array, box: Box) -> tuple[Array, float]:
-    """Shorten the move until it gains, or lengthen it while it does."""
-
-    def at(fraction: float) -> tuple[Array, float]:
-        point = np.clip(peak.point + fraction * move, box.low, box.high)
-        return point, log_density(point)
-
-    best = at(1)
-    if best[1] > peak.value:
-        for fraction in (2, 4, 8):
-            if (further := at(fraction))[1] <= best[1]:
-                break
-            best = further
-        return best
-    gains = (found for found in map(at, (0.5, 0.2, 0.05, 0.01)) if found[1] > peak.value)
-    return next(gains, (peak.point, peak.value))
