@@ -19,7 +19,7 @@ from nanocmb_theory import FastMCMC
 from nanocmb_theory.sampler import learning
 from nanocmb_theory.sampler.autocorrelation import effective_samples
 from nanocmb_theory.sampler.box import Box
-from nanocmb_theory.sampler.learning import Lesson
+from nanocmb_theory.sampler.lesson import Lesson
 from nanocmb_theory.sampler.mixture import Mixture
 from nanocmb_theory.sampler.proposal import Jump, Proposal
 from nanocmb_theory.sampler.regression import Regression, Tuning
@@ -151,7 +151,7 @@ def test_the_share_of_ordinary_steps_may_depend_on_the_place(monkeypatch):
 
 def test_a_hopeless_fit_is_given_up_and_the_chain_is_still_right(monkeypatch):
     rounds = []
-    monkeypatch.setattr(learning, "_cost", lambda *_: rounds.append(1) or 1e6)
+    monkeypatch.setattr(learning, "jump_cost", lambda *_: rounds.append(1) or 1e6)
     weights, x = columns(cobaya_run(bell())[1], "x")
     assert len(rounds) == learning.HOPELESS_ROUNDS
     assert abs(errors_off([(x**2, weights)], (1, 2))) < 3
@@ -232,7 +232,7 @@ def test_the_chain_is_cobayas(tmp_path, caplog):
 @pytest.mark.parametrize("proposal_is_lost", [False, True])
 def test_resuming(tmp_path, monkeypatch, proposal_is_lost):
     chain, lessons, learn = tmp_path / "run.1.txt", [], FastMCMC._learn
-    monkeypatch.setattr(FastMCMC, "_learn", lambda self: lessons.append(1) or learn(self))
+    monkeypatch.setattr(FastMCMC, "_learn", lambda *given: lessons.append(1) or learn(*given))
     cobaya_run(bell(tmp_path / "run", max_samples=50))
     before = np.loadtxt(chain)[:-1]
     chain.write_bytes(chain.read_bytes()[:-40])

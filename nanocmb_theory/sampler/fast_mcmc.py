@@ -15,7 +15,7 @@ from cobaya.log import LoggedError
 from cobaya.samplers.mcmc import MCMC
 from tqdm import tqdm
 
-from nanocmb_theory.sampler import journal, repair, storage
+from nanocmb_theory.sampler import journal, repair, storage, stored_input
 from nanocmb_theory.sampler.autocorrelation import cooled_effective_samples, tail_effective_samples
 from nanocmb_theory.sampler.box import Array, Box
 from nanocmb_theory.sampler.evidence import bridge_evidence
@@ -23,7 +23,6 @@ from nanocmb_theory.sampler.journal import Journal, Start
 from nanocmb_theory.sampler.learning import Learner, reach
 from nanocmb_theory.sampler.lesson import Lesson
 from nanocmb_theory.sampler.newton import Peak
-from nanocmb_theory.plugin import cobaya_hooks
 from nanocmb_theory.sampler.proposal import Jump, Place
 from nanocmb_theory.version import __version__
 
@@ -401,7 +400,7 @@ class FastMCMC(MCMC):
     @classmethod
     def get_modified_defaults(cls, defaults: Any, input_options: Any = None) -> Any:
         """Cobaya calls this just before it reads the stored input."""
-        cobaya_hooks.mend_stored_input()
+        stored_input.mend_stored_input()
         return defaults
 
     @classmethod

@@ -8,6 +8,7 @@ from scipy.special import softmax
 
 from nanocmb_theory.sampler.box import Array, Box
 from nanocmb_theory.sampler.mixture import Mixture, effective_count, fit_mixture, log_sum
+from nanocmb_theory.sampler.newton import MANY_DIMENSIONS
 from nanocmb_theory.sampler.probes import choose_probes, typical_depth
 from nanocmb_theory.sampler.proposal import Proposal
 from nanocmb_theory.sampler.regression import Tuning
@@ -61,7 +62,9 @@ def fit_proposals(
     dimension, depths = points.shape[1], values.max() - values
     fitted = fit_surrogate(points, depths, bulk_depth, envelope, tuning, rng)
     surrogate = fitted.surrogate
-    temperatures = np.array([1, 1.5 + 8 / (2 + typical_depth(dimension))])
+    # Heat deepens the typical point in proportion to the dimension, so many dimensions take less.
+    heat = min(0.5 + 8 / (2 + typical_depth(dimension)), 12 / dimension)
+    temperatures = np.array([1, 1 + heat])
     count = min(1000 + 1500 * dimension, LARGEST_SURVEY)
 
     survey = _survey(surrogate, envelope, box, count, points[values.argmax()], rng)
@@ -77,7 +80,9 @@ def fit_proposals(
 
     log_norms = np.array([log_sum(survey.log_weights(t)) for t in temperatures]) - np.log(count)
     weight = softmax(survey.log_weights(1))
+    # In many dimensions the surrogate has many nodes, and each try is dear.
     tries = min(int(TRIES_PER_GOOD_CANDIDATE * count / effective_count(weight)), MOST_TRIES)
+    tries = tries if dimension < MANY_DIMENSIONS else tries // 2
     sampling, exploring = (
         Proposal(box, envelope, surrogate, temperatures, np.log(s[:2]) - log_norms, s[2], tries)
         for s in (SAMPLING_SHARES, EXPLORING_SHARES)

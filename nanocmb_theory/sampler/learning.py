@@ -39,6 +39,7 @@ FALSE_PEAK_DEPTH = 30
 # A second climb starts this wide: a share of the prior, but at most so many of the peak's widths.
 WIDE_PRIOR_SHARE, WIDE_PEAK_WIDTHS = 0.05, 1e4
 STARTS = 64
+FEWEST_TRIES = 8  # A tube's own draws need no picking among.
 
 
 class _Trial(NamedTuple):
@@ -265,8 +266,9 @@ class Learner:
             return fit
         tubes = tuple(self.survey.tubes[row] for row in np.flatnonzero(shares))
         shares, hot = shares[shares > 0], tuple(tube.heated(2) for tube in tubes)
+        tries = FEWEST_TRIES + int((1 - total) * max(fit.sampling.tries - FEWEST_TRIES, 0))
         return fit._replace(
-            sampling=fit.sampling._replace(tubes=tubes, tube_shares=shares),
+            sampling=fit.sampling._replace(tubes=tubes, tube_shares=shares, tries=tries),
             exploring=fit.exploring._replace(tubes=hot, tube_shares=shares * min(2, 0.7 / total)),
         )
 

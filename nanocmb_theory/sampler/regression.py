@@ -13,6 +13,7 @@ import scipy.linalg
 import scipy.optimize
 
 from nanocmb_theory.sampler.box import Array
+from nanocmb_theory.sampler.newton import MANY_DIMENSIONS
 
 QUADRATIC_VARIANCE = 1e2  # The prior on its coefficients, in whitened units, is all but flat.
 QUARTIC_LENGTH = 3  # in σ
@@ -21,7 +22,7 @@ FINE_SHARE, FINE_RATE2 = 0.003, 36
 # How stiffly a step to the crest keeps to one plane: at least, and for each unit of its variance.
 LEAST_STIFFNESS, STIFFNESS = 1e3, 30
 ROUNDING = 1e-12
-TUNING_TRIALS = 40
+TUNING_TRIALS, MANY_RATES_GAIN = 40, 30
 ROWS_AT_ONCE = 32  # keeps the kernel's matrix in the processor's cache
 
 
@@ -39,12 +40,20 @@ class Tuning(NamedTuple):
         height, slope, quartic, noise, deep_error, rate, *rates = np.exp(logs)
         return cls(height, slope, quartic, noise, deep_error, rate, np.array(rates))
 
+    @classmethod
+    def first_guess(cls, dimension: int) -> "Tuning":
+        return cls.of(_ranges(dimension)[:, 0])
+
 
 # For each field of a tuning: the first guess, and the least and greatest values.
 RANGES = np.log([
     (10, 1e-2, 3e3), (3, 3e-3, 300), (0.03, 1e-4, 300), (0.1, 1e-2, 30), (0.2, 2e-3, 0.7),
     (0.02, 1e-3, 5), (0.1, 1e-3, 5),
 ])  # fmt: skip
+
+
+def _ranges(dimension: int) -> Array:
+    return np.vstack([RANGES, *[RANGES[-1]] * (dimension - 1)])
 
 
 class Mean(NamedTuple):
@@ -73,6 +82,24 @@ class Mean(NamedTuple):
         fitted = np.einsum("ni,ni->n", planes + linears + cubics, points)
         gradients = (planes + 2 * linears + 4 * cubics)[:, :-1]
         return fitted, fitted + quadratic_form(self.inverse_curvature, gradients) / 2
+
+
+def fit_quadratic(offsets: Array, values: Array) -> tuple[Mean, float]:
+    """By least squares, with the scatter about it. There must be more points than terms."""
+    points, dimension = padded(offsets), offsets.shape[1]
+    rows, columns = np.triu_indices(dimension + 1)
+    design = points[:, rows]
+    design *= points[:, columns]
+    normal = design.T @ design
+    normal[np.diag_indices_from(normal)] += ROUNDING * normal.trace()
+    terms = scipy.linalg.cho_solve(
+        scipy.linalg.cho_factor(normal, overwrite_a=True), values @ design
+    )
+    scatter = np.linalg.norm(design @ terms - values) / np.sqrt(len(values) - len(terms))
+    form = np.zeros((dimension + 1, dimension + 1))
+    form[rows, columns] = terms / 2
+    flat, node = np.zeros((dimension, dimension)), np.zeros((1, dimension))
+    return Mean(form + form.T, node, np.zeros(1), flat, np.zeros((1, dimension + 1)), flat), scatter
 
 
 def padded(offsets: Array) -> Array:
@@ -174,10 +201,12 @@ class Regression:
 
     def tune(self, earlier: Tuning | None) -> Tuning:
         """Maximise the marginal likelihood roughly, from near an earlier tuning if there is one."""
-        ranges = np.vstack([RANGES, *[RANGES[-1]] * (self.offsets.shape[1] - 1)])
+        ranges = _ranges(self.offsets.shape[1])
         start = ranges[:, 0]
+        # Each of many parameters has only a small gradient, at which the search would stop at once.
+        gain = MANY_RATES_GAIN if self.offsets.shape[1] >= MANY_DIMENSIONS else 1
         best = scipy.optimize.minimize(
-            self.misfit,
+            lambda logs: tuple(gain * each for each in self.misfit(logs)),
             start if earlier is None else (start + 2 * np.log(np.hstack(earlier))) / 3,
             jac=True,
             method="L-BFGS-B",

@@ -15,20 +15,23 @@ from numpy.typing import NDArray
 
 from nanocmb_theory.sampler.box import Array
 from nanocmb_theory.sampler.mixture import Mixture
+from nanocmb_theory.sampler.newton import MANY_DIMENSIONS
 from nanocmb_theory.sampler.peak import quadratic_terms
 from nanocmb_theory.sampler.regression import (
     Mean,
     Regression,
     Tuning,
+    fit_quadratic,
     left_factor,
     padded,
     quadratic_form,
     right_factor,
 )
 
-# How many points are fitted, or a multiple of the quadratic's terms if that is more. Of the rest,
+# How many points are fitted: within these limits, a multiple of the quadratic's terms. Of the rest,
 # those that the fit misses most are then added.
-MOST_POINTS, MOST_MISFITS, TUNING_POINTS = 1500, 700, (400, 800)
+FITTED_POINTS, MOST_MISFITS, TUNING_POINTS = (1500, 3300), 700, (400, 800)
+PLAIN_SCATTER = 0.15  # of the log-posterior, about a quadratic that is good enough
 DEEPEST, DEEPEST_TUNED = 1e3, 3  # of those points, in depths of the bulk
 CROWD_RADIUS, CROWD_SAMPLE = 0.5, 400
 REACH = 1.7  # The fit is trusted this much further out than any point in the bulk.
@@ -37,6 +40,7 @@ CREST_FALL = 2  # A crest that is too high by some amount is lowered by this mul
 BENDING_RATE = 0.15  # A parameter with this rate counts in full as one with which the ridge bends.
 
 Rows = NDArray[np.int64]
+_Solution = tuple[Mean, Callable[[Array], Array], Tuning]  # with the uncertainty at other points
 
 
 class Anchors(NamedTuple):
@@ -132,8 +136,33 @@ class _Candidates(NamedTuple):
         rows = np.flatnonzero(self.depths <= max(deepest * self.bulk_depth, needed[-1]))
         if len(rows) > most:
             chances = sparseness(self.offsets[rows] @ self.to_parameters * rates)
+            if len(rates) >= MANY_DIMENSIONS:  # Stencils crowd the peak, where there is no mass.
+                chances *= np.minimum(self.depths[rows] / (len(rates) / 4), 1) ** 2 + 1e-3
+                chances /= chances.sum()
             rows = rng.choice(rows, most, replace=False, p=chances)
         return np.union1d(rows, self.depths.argmin())
+
+    def plain(self, earlier: Tuning | None, rng: np.random.Generator) -> _Solution | None:
+        """A quadratic, if that fits. In many dimensions it costs far less than the process."""
+        dimension = self.offsets.shape[1]
+        terms, tuning = quadratic_terms(dimension), earlier or Tuning.first_guess(dimension)
+        rows = self.choose(3 * terms, DEEPEST_TUNED, tuning.rates, rng)
+        if dimension < MANY_DIMENSIONS or len(rows) <= terms + dimension:
+            return None
+        mean, scatter = fit_quadratic(self.offsets[rows], -self.depths[rows])
+        if scatter > PLAIN_SCATTER:
+            return None
+        return mean, lambda others: np.full(len(others), PLAIN_SCATTER), tuning
+
+    def bent(self, earlier: Tuning | None, rng: np.random.Generator) -> _Solution:
+        dimension = self.offsets.shape[1]
+        terms = quadratic_terms(dimension)
+        rates = np.ones(dimension) if earlier is None else earlier.rates
+        spare = max(250, min(terms // 2, 500))
+        count = max(int(np.clip(len(self.depths) // 4, *TUNING_POINTS)), terms + spare)
+        tuning = self.regression(self.choose(count, DEEPEST_TUNED, rates, rng)).tune(earlier)
+        most = int(np.clip(4 * terms, *FITTED_POINTS))
+        return *self.solve(self.choose(most, DEEPEST, tuning.rates, rng), tuning), tuning
 
     def regression(self, rows: Rows) -> Regression:
         offsets, depths, bulk_depth, to_parameters = self
@@ -163,7 +192,7 @@ def fit_surrogate(
     """
     centre, axes, dimension = envelope.mean, envelope.overall_axes, points.shape[1]
     whiten, to_parameters = np.linalg.inv(axes), axes.T / np.linalg.norm(axes, axis=1)
-    offsets, terms = (points - centre) @ whiten.T, quadratic_terms(dimension)
+    offsets = (points - centre) @ whiten.T
     bulk, radii = offsets[depths < bulk_depth], np.linalg.norm(offsets, axis=1)
     radius = REACH * max(radii[depths < bulk_depth].max(), np.sqrt(dimension) + 1)
     near = radii < 1.3 * radius
@@ -171,13 +200,7 @@ def fit_surrogate(
     usable = near & (depths < 10 * DEEPEST * bulk_depth)
     candidates = _Candidates(offsets[usable], depths[usable], bulk_depth, to_parameters)
 
-    rates = np.ones(dimension) if earlier is None else earlier.rates
-    count = max(int(np.clip(len(points) // 4, *TUNING_POINTS)), terms + 250)
-    tuning = candidates.regression(candidates.choose(count, DEEPEST_TUNED, rates, rng)).tune(
-        earlier
-    )
-    rows = candidates.choose(max(MOST_POINTS, 3 * terms), DEEPEST, tuning.rates, rng)
-    mean, uncertainty = candidates.solve(rows, tuning)
+    mean, uncertainty, tuning = candidates.plain(earlier, rng) or candidates.bent(earlier, rng)
 
     highest = max(float(np.quantile(mean.value_and_crest(bulk)[1], 0.98)), 0) + 1
     bending = to_parameters * np.minimum(tuning.rates / BENDING_RATE, 1)
