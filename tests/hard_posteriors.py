@@ -1,4 +1,4 @@
-"""Posteriors whose tails a fit to the bulk misses, each with its exact distribution and evidence."""
+"""Posteriors whose tails a fit to the bulk misses, each with its distribution and evidence."""
 
 from collections.abc import Callable
 from typing import NamedTuple

@@ -182,7 +182,7 @@ class FastMCMC(MCMC):
         return lesson
 
     def _start_in_the_bulk(self, lesson: Lesson) -> None:
-        """A process's own start may lie by a peak that holds nothing, which it would never leave."""
+        """A process's own start may lie by a peak that holds nothing, and never leave it."""
         for point in map(self.model.prior.reduce_periodic, self._rng.permutation(lesson.starts)):
             if np.isfinite((results := self.model.logposterior(point)).logpost):
                 self.current_point.add(point, results)
@@ -363,7 +363,8 @@ class FastMCMC(MCMC):
             best = self.temperature * max(
                 self._journal.best, self.current_point.logpost / self.temperature
             )
-            return f"{self._stage}: {self._evaluations} evaluations so far, best log-posterior {best:.2f}"
+            count = self._evaluations + self._journal.recalled
+            return f"{self._stage}: {count} evaluations so far, best log-posterior {best:.2f}"
         if not self._effective_per_row:
             return f"{self._stage}: {self.n()} accepted steps, effective samples not yet known"
         found = self._effective_per_row * self.n()

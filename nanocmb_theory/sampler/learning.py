@@ -17,7 +17,7 @@ from nanocmb_theory.sampler.fitting import Fit, fit_proposals
 from nanocmb_theory.sampler.journal import Journal
 from nanocmb_theory.sampler.lesson import Lesson
 from nanocmb_theory.sampler.mixture import Mixture, fit_mixture
-from nanocmb_theory.sampler.newton import Peak, one_by_one
+from nanocmb_theory.sampler.newton import MANY_DIMENSIONS, Peak, one_by_one
 from nanocmb_theory.sampler.peak import climb, distinct_peaks, find_peak, quadratic_terms
 from nanocmb_theory.sampler.probes import surprising_height
 from nanocmb_theory.sampler.proposal import Jump, Proposal
@@ -38,6 +38,7 @@ SAMPLES_PER_PARAMETER = 130  # R−1 < 0.02 takes about so many, so learn as for
 FALSE_PEAK_DEPTH = 30
 # A second climb starts this wide: a share of the prior, but at most so many of the peak's widths.
 WIDE_PRIOR_SHARE, WIDE_PEAK_WIDTHS = 0.05, 1e4
+FILLING_POINTS = 2  # for each term of a quadratic
 STARTS = 64
 FEWEST_TRIES = 8  # A tube's own draws need no picking among.
 
@@ -82,8 +83,11 @@ class Learner:
         shape = _mixture_of(peaks)
         budget = max(effective_samples, LEAST_BUDGET, SAMPLES_PER_PARAMETER * self._dimension)
         size, costs = 60.0 + 1.2 * quadratic_terms(self._dimension), []
+        clouded = self._dimension >= MANY_DIMENSIONS
+        if clouded:
+            self._fill_the_bulk(peaks)
         fit = self._fit(shape)
-        for number in range(1, MOST_ROUNDS + 1):
+        for number in range(1 + clouded, MOST_ROUNDS + 1):
             self._announce(f"Fitting the posterior, round {number}")
             trial = self._test(fit, min(size, LARGEST_ROUND))
             costs.append(trial.cost)
@@ -101,7 +105,8 @@ class Learner:
             lesson = self._lesson(fit, trial)
             unreached = lesson.jumps_needed(effective_samples) > 2 * trial.cost * budget
             growing = growing or unreached or self._is_extrapolated(fit)
-            if mpi.share(_is_enough(costs, growing, len(self._known) / budget)):
+            enough = _is_enough(costs, growing, len(self._known) / budget)
+            if number >= FEWEST_ROUNDS and mpi.share(enough):
                 break
             size *= ROUND_GROWTH
         if self._rambles and poor:
@@ -139,6 +144,16 @@ class Learner:
         return bool(gained)
 
     # Rounds
+
+    def _fill_the_bulk(self, peaks: list[Peak]) -> None:
+        """A first round from the peaks' Gaussians, as stencils alone would give a wild fit."""
+        self._announce("Fitting the posterior, round 1")
+        count = FILLING_POINTS * quadratic_terms(self._dimension) // mpi.size() // len(peaks) + 1
+        for point, _, axes in peaks:
+            draws = point + self._rng.normal(size=(10 * count, self._dimension)) @ axes.T
+            inside_first = np.argsort(~self._box.contains(draws), kind="stable")
+            for draw in self._box.reflect(draws[inside_first[:count]]):
+                self._log_density(draw)
 
     def _fit(self, envelope: Mixture) -> Fit:
         """Fit all the points so far, starting from an envelope of the last fit.
@@ -275,7 +290,7 @@ class Learner:
     # Where the fit fails
 
     def _ramble(self, shape: Mixture, proposal: Proposal, steps: int) -> Mixture:
-        """A random walk, with slides along any tubes, still finds the posterior's place and shape."""
+        """A random walk, with slides along any tubes, still finds the posterior's shape."""
         axes = self._shape_of_rambles(shape).overall_axes
         point, value, _ = self._here
         scale, visited = 1 / np.sqrt(self._dimension), []
@@ -331,7 +346,7 @@ def _is_enough(costs: list[float], growing: bool, spent_per_sample: float) -> bo
     """`growing` says that parts of the posterior are still being found."""
     if len(costs) >= HOPELESS_ROUNDS and min(costs[-HOPELESS_ROUNDS:]) > POOR_COST:
         return True
-    if len(costs) < FEWEST_ROUNDS or costs[-1] > POOR_COST:
+    if costs[-1] > POOR_COST:
         return False
     if growing:
         return spent_per_sample > MOST_SPENT_GROWING

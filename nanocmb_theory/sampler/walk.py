@@ -26,6 +26,7 @@ LEFT_NEARBY, LEFT_IN_A_SLOW_TAIL, LEFT_IF_LEVEL = np.log([1e-3, 1e-6, 1e-4])
 STEEP_FALL = 8  # from a walk's end to twice as far. A Gaussian's is 24.
 UNBOUNDED = 1e3  # A prior with no end counts as this many times the walk's length.
 DRAWS, CANDIDATES = 4, 200  # at each station: evaluated, and drawn to find those in the box
+# The guide's r.m.s. error at a station. The first grows as the root of the dimension, beyond eight.
 GUIDE_ERROR, GUIDE_ERROR_PER_FALL = 1.0, 0.1
 
 
@@ -189,7 +190,7 @@ class _Walk:
         station = self._station(at, peak)
         allowed = np.isfinite(station.log_p)
         errors = (station.log_p - self._guide(station.draws))[allowed]
-        limit = GUIDE_ERROR + GUIDE_ERROR_PER_FALL * depth
+        limit = GUIDE_ERROR * np.sqrt(max(len(guess.point) / 8, 1)) + GUIDE_ERROR_PER_FALL * depth
         return station if len(errors) == DRAWS and np.mean(errors**2) < limit**2 else None
 
     def _draws(self, peak: Peak) -> tuple[Array, Array]:
