@@ -145,7 +145,11 @@ def _differences(
     ahead, behind = np.where(allowed, ends, instead)
     hessian = np.diag(ahead + behind)
     ratios = -hessian.diagonal() / width**2
-    changed = every_pair | (ratios > CHANGED_CURVATURE) | (ratios < 1 / CHANGED_CURVATURE)
+    changes = np.abs(np.log(np.maximum(ratios, LEAST_CURVATURE)))
+    changed = changes > np.log(CHANGED_CURVATURE)
+    if len(arms) >= MANY_DIMENSIONS:
+        changed &= (changes > 2 * np.log(CHANGED_CURVATURE)) & (changes >= np.sort(changes)[-2])
+    changed |= every_pair
     rows, columns = np.nonzero(
         np.triu((changed | changed[:, None]) & allowed.all(0) & allowed.all(0)[:, None], 1)
     )

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nanocmb_theory.sampler.box import Array, Box
-from nanocmb_theory.sampler.newton import LogDensities, Peak, nearest_within, settle
+from nanocmb_theory.sampler.newton import MANY_DIMENSIONS, LogDensities, Peak, nearest_within, settle
 
 MOST_STATIONS, MOST_NEWTON_STEPS = 70, 3
 FIRST_STEP = 2  # in standard deviations
@@ -135,7 +135,7 @@ class _Walk:
             at = last.at + direction * step
             guess, depth = self._predicted(path, at), self._depth(last)
             found = self._guided(at, guess, depth + FALL) if guided else None
-            guided = found is not None
+            guided = found is not None or len(guess.point) >= MANY_DIMENSIONS
             if not (found := found or self._true(at, guess)):
                 if step < EDGE_STEP * span:
                     return True
@@ -173,10 +173,12 @@ class _Walk:
     def _settled(self, log_densities: LogDensities, at: float, guess: Peak) -> Peak | None:
         """None if the posterior is zero at the guess and all around it."""
         held = self._held(log_densities, at)
+        # The last step measures every pair of axes, which is too dear in many dimensions.
+        steps = MOST_NEWTON_STEPS - (len(guess.point) >= MANY_DIMENSIONS)
         around = self._draws(guess._replace(axes=2 * guess.axes))[0][: 3 * DRAWS]
         for point in [guess.point, *around][: 1 + 3 * DRAWS * bool(len(guess.point))]:
             if np.isfinite(value := held(point[None])[0]):
-                return settle(held, Peak(point, value, guess.axes), self._box, MOST_NEWTON_STEPS)[0]
+                return settle(held, Peak(point, value, guess.axes), self._box, steps)[0]
         return None
 
     def _true(self, at: float, guess: Peak) -> Station | None:
@@ -191,7 +193,11 @@ class _Walk:
         allowed = np.isfinite(station.log_p)
         errors = (station.log_p - self._guide(station.draws))[allowed]
         limit = GUIDE_ERROR * np.sqrt(max(len(guess.point) / 8, 1)) + GUIDE_ERROR_PER_FALL * depth
-        return station if len(errors) == DRAWS and np.mean(errors**2) < limit**2 else None
+        if len(errors) < DRAWS:
+            return None
+        # Among many parameters, some draw is always far out in another's tail.
+        typical = np.median if len(guess.point) >= MANY_DIMENSIONS else np.mean
+        return station if typical(errors**2) < limit**2 else None
 
     def _draws(self, peak: Peak) -> tuple[Array, Array]:
         """Those in the box, and the logarithm of the Gaussian at each."""
