@@ -42,6 +42,14 @@ def test_tails_and_evidence(name):
             assert all(values.any() for values, _ in pooled)
 
 
+def test_one_parameter_with_a_long_tail():
+    hard = gaussian_in(lambda p: (np.log(p), -np.log(p[0])), [(1e-6, 1e4, 1)])
+    sampler = cobaya_run(hard.info(seed=1, effective_samples=300))[1]
+    weights, values = columns(sampler, "p0")
+    assert sampler.logZ == pytest.approx(hard.log_z, abs=0.1)
+    assert abs(errors_off([(np.log(values) > 1.96, weights)], (0.025, 0.025 * 0.975))) < 3.5
+
+
 def walked(name, start, widths):
     hard = HARD[name]
     low, high, _ = np.array(hard.ranges, float).T

@@ -94,7 +94,7 @@ class FastMCMC(MCMC):
         self._effective_per_row = 0.0
         self.show_status: Callable[[str], None] = self.mpi_info
         self._names = list(self.model.parameterization.sampled_params())
-        self._journal = Journal(self._log_density, self._names, self._path(""))
+        self._journal = Journal(self._log_density, self._names, self._path(".setup"))
         self._jumps_path = self._path(f".jumps{mpi.rank() + 1}.npz")
         tried = (
             self._jumps_path and self.n() and storage.load(_Tried, self._names, self._jumps_path)
@@ -395,7 +395,8 @@ class FastMCMC(MCMC):
         """The `minimal` ones make a run worth resuming, or keep a new run from starting."""
         names = [re.escape(storage.PROPOSAL_EXTENSION.lstrip(".")) + "$"]
         names += [journal.FILES, JUMPS_FILES] if output.is_resuming() or not minimal else []
-        own = [(re.compile(output.prefix_regexp_str + name), None) for name in names]
+        prefix = output.prefix_regexp_str or r"\."  # A bare folder's files begin with the dot.
+        own = [(re.compile(prefix + name), None) for name in names]
         return [*super().output_files_regexps(output, info, minimal), *own]
 
     @classmethod

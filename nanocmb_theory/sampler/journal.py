@@ -28,20 +28,22 @@ class Start(NamedTuple):
 
 
 class Journal:
-    """With no `prefix`, nothing is kept. `recalled` is how many values an earlier run left."""
+    """Its files' paths begin with `stem`, and with none it keeps nothing.
 
-    def __init__(self, log_density: LogDensity, names: list[str], prefix: Path | None) -> None:
-        self._log_density, self._names, self._prefix = log_density, names, prefix
+    `recalled` is how many values an earlier run left."""
+
+    def __init__(self, log_density: LogDensity, names: list[str], stem: Path | None) -> None:
+        self._log_density, self._names, self._stem = log_density, names, stem
         self._values: dict[bytes, float] = {}
         self._fits = self.recalled = 0
         self.best = -np.inf
 
     def _path(self, name: str) -> Path:
-        return Path(f"{self._prefix}.setup.{name}")
+        return Path(f"{self._stem}.{name}")
 
     def open(self, fresh: Start) -> Start:
         """The start of an interrupted set-up of this posterior if there is one, or else `fresh`."""
-        if not self._prefix:
+        if not self._stem:
             return fresh
         path = self._path(f"start{mpi.rank() + 1}.npz")
         start = storage.load(Start, self._names, path)
@@ -66,7 +68,7 @@ class Journal:
     def log_density(self, point: Array) -> float:
         if (value := self._values.get(_key(point))) is None:
             value = self._log_density(point)
-            if self._prefix:
+            if self._stem:
                 with self._path(f"values{mpi.rank() + 1}.bin").open("ab") as file:
                     file.write(np.r_[point, value].tobytes())
         self.best = max(self.best, value)
@@ -74,7 +76,7 @@ class Journal:
 
     def remembered(self, kind: type[Record], fit: Callable[[], Record]) -> Record:
         """The next fit, for the first process to call."""
-        if not self._prefix:
+        if not self._stem:
             return fit()
         self._fits += 1
         path = self._path(f"fit{self._fits}.npz")
@@ -85,10 +87,9 @@ class Journal:
     def clear(self) -> None:
         """All processes must call this together."""
         mpi.sync_processes()
-        if self._prefix and mpi.is_main_process():
-            stem = self._path("")
-            own = re.compile(re.escape(stem.name.removesuffix("setup.")) + FILES)
-            for path in stem.parent.iterdir():
+        if self._stem and mpi.is_main_process():
+            own = re.compile(re.escape(self._stem.name.removesuffix("setup")) + FILES)
+            for path in self._stem.parent.iterdir():
                 if own.match(path.name):
                     path.unlink()
         mpi.sync_processes()

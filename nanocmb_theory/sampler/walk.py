@@ -12,7 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from nanocmb_theory.sampler.box import Array, Box
-from nanocmb_theory.sampler.newton import MANY_DIMENSIONS, LogDensities, Peak, nearest_within, settle
+from nanocmb_theory.sampler.newton import (
+    MANY_DIMENSIONS,
+    LogDensities,
+    Peak,
+    nearest_within,
+    settle,
+)
 
 MOST_STATIONS, MOST_NEWTON_STEPS = 70, 3
 FIRST_STEP = 2  # in standard deviations
