@@ -92,7 +92,7 @@ class Learner:
             trial = self._test(fit, min(size, LARGEST_ROUND))
             costs.append(trial.cost)
             poor = trial.cost > POOR_COST
-            if number == FEWEST_ROUNDS and poor and self._left_a_false_peak():
+            if number == FEWEST_ROUNDS and poor and not clouded and self._left_a_false_peak():
                 return self.learn(effective_samples, trust_shape=True)
             growing = self._was_surprised(fit)
             envelope = self._envelope(fit.sampling)

@@ -9,10 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.optimize
+from numpy.typing import NDArray
 
 from nanocmb_theory.sampler.box import Array, Box
 
 LogDensities = Callable[[Array], Array]  # of one point a row
+# From the change of each axis's log-curvature, the axes whose pairs are to be measured.
+_Choice = Callable[[Array], NDArray[np.bool_]]
 
 LEAST_CURVATURE = 0.02  # of the last step's, so that no width grows more than sevenfold at once
 # In standard deviations. A wide stencil is less upset by noise, but in many dimensions the errors
@@ -95,14 +98,24 @@ def line_search(
 
 
 def settle(
-    log_densities: LogDensities, peak: Peak, box: Box, most_steps: int, trust_shape: bool = True
+    log_densities: LogDensities,
+    peak: Peak,
+    box: Box,
+    most_steps: int,
+    trust_shape: bool = True,
+    thrifty: bool = False,
 ) -> tuple[Peak, bool]:
-    """Step until neither the height nor the widths change much, and say whether that came."""
+    """Step until neither the height nor the widths change much, and say whether that came.
+
+    `thrifty` steps measure the pairs of at most one axis, and only if that has changed greatly.
+    """
     if not len(peak.point):
         return peak, True
     for number in range(most_steps):
-        every_pair = number == 2 or (number == 0 and not trust_shape)
-        before, peak = peak, _stencil_step(log_densities, peak, box, every_pair)
+        pairs: _Choice = _changed_most if thrifty else _changed
+        if not thrifty and (number == 2 or (number == 0 and not trust_shape)):
+            pairs = np.isfinite
+        before, peak = peak, _stencil_step(log_densities, peak, box, pairs)
         widening = np.linalg.svd(np.linalg.solve(before.axes, peak.axes), compute_uv=False)
         steady = np.abs(np.log(widening)).max() < np.log(SETTLED_WIDTH)
         if steady and peak.value - before.value < SETTLED_GAIN * (1 + len(peak.point)):
@@ -110,7 +123,15 @@ def settle(
     return peak, False
 
 
-def _stencil_step(log_densities: LogDensities, peak: Peak, box: Box, every_pair: bool) -> Peak:
+def _changed(changes: Array) -> NDArray[np.bool_]:
+    return np.asarray(changes > np.log(CHANGED_CURVATURE))
+
+
+def _changed_most(changes: Array) -> NDArray[np.bool_]:
+    return np.asarray(_changed(changes / 2) & (changes == changes.max()))
+
+
+def _stencil_step(log_densities: LogDensities, peak: Peak, box: Box, pairs: _Choice) -> Peak:
     reach = np.sort(np.abs(peak.axes), axis=1)[:, -2:].sum(axis=1)
     width = WIDE_STENCIL if len(reach) < MANY_DIMENSIONS else NARROW_STENCIL
     width = min(width, 0.45 * ((box.high - box.low) / reach).min())
@@ -121,7 +142,7 @@ def _stencil_step(log_densities: LogDensities, peak: Peak, box: Box, every_pair:
         return peak._replace(axes=peak.axes / 2)
     arms = width * peak.axes.T
     slopes, bends, cut = _differences(
-        lambda moves: log_densities(centre + moves) - value, arms, width, every_pair
+        lambda moves: log_densities(centre + moves) - value, arms, width, pairs
     )
     gradient = slopes + bends @ np.linalg.solve(peak.axes, peak.point - centre)
     move, axes = newton_move(peak, gradient, bends, box)
@@ -136,7 +157,7 @@ def _stencil_step(log_densities: LogDensities, peak: Peak, box: Box, every_pair:
 
 
 def _differences(
-    rises: LogDensities, arms: Array, width: float, every_pair: bool
+    rises: LogDensities, arms: Array, width: float, pairs: _Choice
 ) -> tuple[Array, Array, bool]:
     """The gradient and Hessian along arms `width` long, and whether any point was rejected."""
     ends = rises(np.vstack([arms, -arms])).reshape(2, -1)
@@ -146,10 +167,7 @@ def _differences(
     hessian = np.diag(ahead + behind)
     ratios = -hessian.diagonal() / width**2
     changes = np.abs(np.log(np.maximum(ratios, LEAST_CURVATURE)))
-    changed = changes > np.log(CHANGED_CURVATURE)
-    if len(arms) >= MANY_DIMENSIONS:
-        changed &= (changes > 2 * np.log(CHANGED_CURVATURE)) & (changes >= np.sort(changes)[-2])
-    changed |= every_pair
+    changed = pairs(changes)
     rows, columns = np.nonzero(
         np.triu((changed | changed[:, None]) & allowed.all(0) & allowed.all(0)[:, None], 1)
     )

@@ -179,12 +179,14 @@ class _Walk:
     def _settled(self, log_densities: LogDensities, at: float, guess: Peak) -> Peak | None:
         """None if the posterior is zero at the guess and all around it."""
         held = self._held(log_densities, at)
-        # The last step measures every pair of axes, which is too dear in many dimensions.
-        steps = MOST_NEWTON_STEPS - (len(guess.point) >= MANY_DIMENSIONS)
+        thrifty = log_densities is self._truth and len(guess.point) >= MANY_DIMENSIONS
+        steps = MOST_NEWTON_STEPS - thrifty
         around = self._draws(guess._replace(axes=2 * guess.axes))[0][: 3 * DRAWS]
         for point in [guess.point, *around][: 1 + 3 * DRAWS * bool(len(guess.point))]:
             if np.isfinite(value := held(point[None])[0]):
-                return settle(held, Peak(point, value, guess.axes), self._box, steps)[0]
+                return settle(
+                    held, Peak(point, value, guess.axes), self._box, steps, thrifty=thrifty
+                )[0]
         return None
 
     def _true(self, at: float, guess: Peak) -> Station | None:
