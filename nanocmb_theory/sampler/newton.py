@@ -62,7 +62,7 @@ def newton_move(peak: Peak, gradient: Array, hessian: Array, box: Box) -> tuple[
     # A wall narrows the posterior to 1/slope, and two walls to a uniform density's variance.
     slopes = design.T @ (target - design @ move)
     walls = np.sqrt(slopes**2 + 12 * (scales / (box.high - box.low)) ** 2)
-    root = np.linalg.qr(np.vstack([design, np.diag(walls)]), mode="r")
+    root = np.asarray(np.linalg.qr(np.vstack([design, np.diag(walls)]), mode="r"))
     return move * scales, scales[:, None] * np.linalg.inv(root) * np.sign(root.diagonal())
 
 
@@ -147,7 +147,7 @@ def _stencil_step(log_densities: LogDensities, peak: Peak, box: Box, pairs: _Cho
     gradient = slopes + bends @ np.linalg.solve(peak.axes, peak.point - centre)
     move, axes = newton_move(peak, gradient, bends, box)
     if cut:  # Beside rejected points the middle of what is allowed matters more than the top.
-        move /= max(np.linalg.norm(np.linalg.solve(peak.axes, move)), 1)
+        move /= max(float(np.linalg.norm(np.linalg.solve(peak.axes, move))), 1)
         point = np.clip(peak.point + move, box.low, box.high)
         if (found := log_densities(point[None])[0]) > peak.value - REJECTED_DROP:
             return Peak(point, found, axes)
@@ -169,7 +169,7 @@ def _differences(
     changes = np.abs(np.log(np.maximum(ratios, LEAST_CURVATURE)))
     changed = pairs(changes)
     rows, columns = np.nonzero(
-        np.triu((changed | changed[:, None]) & allowed.all(0) & allowed.all(0)[:, None], 1)
+        np.triu((changed | changed[:, None]) & np.outer(allowed.all(0), allowed.all(0)), 1)
     )
     if len(rows):
         twists = rises(arms[rows] + arms[columns]) - ahead[rows] - ahead[columns]

@@ -106,7 +106,9 @@ def survey_tails(walker: Walker, peaks: list[Peak], first: int) -> Survey:
             break
         fresh = walked(turns, log_total)
         profiles = profiles + fresh
-    unfinished = {each.index for each in profiles if not each.whole} | {turn[1] for turn in turns}
+    unfinished = {each.parameter for each in profiles if not each.whole} | {
+        turn[1] for turn in turns
+    }
     usable = [profile for profile in profiles if len(profile.stations) > 1]
     heights = [
         profile.stations[row].peak.value
@@ -122,7 +124,7 @@ def _heaviest(profile: Profile, peaks: list[Peak]) -> Peak:
     marginals = np.array([station.log_marginal for station in profile.stations])
     near = [station for station in profile.stations if station.log_marginal > marginals.max() - 2]
     for peak in peaks:
-        if any(station.at == peak.point[profile.index] for station in near):
+        if any(station.at == peak.point[profile.parameter] for station in near):
             return peak
     return profile.peak_at(int(marginals.argmax()))
 
@@ -139,7 +141,7 @@ def _turns(fresh: list[Profile], known: list[Profile], log_total: float) -> list
             end = profile.peak_at(row)
             sizes = np.ptp(points, axis=0) + np.linalg.norm(end.axes[:, 1:], axis=1)
             index = int((np.abs(end.axes[:, 0]) / sizes).argmax())
-            rivals = [each for each in known if each.index == index]
+            rivals = [each for each in known if each.parameter == index]
             if not any(_passes(each, end.point) for each in rivals):
                 turns.append((end, index))
     return turns

@@ -40,7 +40,7 @@ class Tube(NamedTuple):
         marginal = PchipInterpolator(knots, [peak.log_mass for peak in peaks])
         masses = marginal((edges[1:] + edges[:-1]) / 2) + np.log(np.diff(edges))
         shares = masses - log_sum(masses)
-        return cls(profile.index, knots, centres, shears, -np.log(widths), edges, shares)
+        return cls(profile.parameter, knots, centres, shears, -np.log(widths), edges, shares)
 
     def heated(self, temperature: float) -> "Tube":
         """With more of its draws towards its ends."""

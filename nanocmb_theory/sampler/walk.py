@@ -55,9 +55,9 @@ class Station(NamedTuple):
 
 
 class Profile(NamedTuple):
-    """Stations in order of the parameter `index`. It is not `whole` if mass may lie beyond them."""
+    """Stations in order of the walked parameter. It is not `whole` if mass may lie beyond them."""
 
-    index: int
+    parameter: int
     stations: list[Station]
     whole: bool
 
@@ -75,9 +75,11 @@ class Profile(NamedTuple):
             self.stations[k] for k in np.clip([row - 1, row + 1], 0, len(self.stations) - 1)
         )
         at, (point, value, across), *_ = self.stations[row]
-        along = np.insert(after.peak.point - before.peak.point, self.index, after.at - before.at)
-        axes = np.column_stack([along / 4, np.insert(across, self.index, 0, axis=0)])
-        return Peak(np.insert(point, self.index, at), value, axes)
+        along = np.insert(
+            after.peak.point - before.peak.point, self.parameter, after.at - before.at
+        )
+        axes = np.column_stack([along / 4, np.insert(across, self.parameter, 0, axis=0)])
+        return Peak(np.insert(point, self.parameter, at), value, axes)
 
 
 def walk_profile(
@@ -108,13 +110,14 @@ class _Walk:
     ) -> None:
         self._truth, self._guide, self._rng = log_densities, guide, rng
         self._index, self._log_total = index, log_total
-        self._box = Box(*(np.delete(each, index) for each in box))
+        low, high = np.delete([box.low, box.high], index, axis=1)
+        self._box = Box(low, high, np.delete(box.periodic, index))
         self._walls = {-1: box.low[index], 1: box.high[index]}
         self._width = float(np.linalg.norm(start.axes[index]))
         self._slope = np.delete(start.axes @ start.axes[index], index) / self._width**2
         scales = np.linalg.norm(start.axes, axis=1)
         whiten = np.delete(np.linalg.inv(start.axes / scales[:, None]), index, axis=1)
-        root = np.linalg.qr(whiten, mode="r")
+        root = np.asarray(np.linalg.qr(whiten, mode="r"))
         axes = np.delete(scales, index)[:, None] * np.linalg.inv(root) * np.sign(root.diagonal())
         at, guess = start.point[index], Peak(np.delete(start.point, index), start.value, axes)
         self._stations = [
@@ -234,7 +237,7 @@ class _Walk:
             return True
         ahead = min(length, 0.99 * room)
         onward = ahead / abs(last.at - before.at)
-        point = last.peak.point + onward * (last.peak.point - before.peak.point)
+        point: Array = last.peak.point + onward * (last.peak.point - before.peak.point)
         point = nearest_within(point, last.peak.axes, self._box.low, self._box.high)
         at = last.at + onward * (last.at - before.at)
         fall = last.peak.value - self._held(self._truth, at)(point[None])[0]
