@@ -80,7 +80,8 @@ class Proposal(NamedTuple):
     def _candidates(self, count: int, rng: np.random.Generator) -> Array:
         """Independent draws from g, in random order."""
         counts = rng.multinomial(count, np.r_[self.tube_shares, 0])
-        parts = zip([*self.tubes, self.envelope], counts, strict=True)
+        sources: list[Tube | Mixture] = [*self.tubes, self.envelope]
+        parts = zip(sources, counts, strict=True)
         return rng.permutation(np.vstack([part.draw(each, rng) for part, each in parts]))
 
     def place(self, point: Array) -> Place:

@@ -25,7 +25,7 @@ MOST_TURNS = 6
 FOLLOWED = 8  # A station this many standard deviations from another walk's line is on that walk.
 MOST_TUBES, LEAST_TUBE_SHARE, LEAST_FITTED_SHARE = 8, 0.015, 0.02
 TUBE_HANDICAP = 0.3  # so that none takes the fit's share by chance
-LONG_STAY, FAIR_STAY, MOST_STATION_MASS = 30, 4, 0.003
+LONG_STAY, FAIR_STAY, MOST_STATION_MASS = 30, 4.0, 0.003
 
 Walker = Callable[[Peak, int, float], Profile]  # from a start, a parameter and the known log-mass
 
@@ -115,7 +115,7 @@ def survey_tails(walker: Walker, peaks: list[Peak], first: int) -> Survey:
         for profile in usable
         for row in np.flatnonzero(profile.log_masses > log_total + MATTERS)
     ]
-    tubes, samples = (list(map(make, usable)) for make in (Tube.along, Weighted.along))
+    tubes, samples = list(map(Tube.along, usable)), list(map(Weighted.along, usable))
     return Survey(tubes, samples, sorted(unfinished), log_total, max(heights, default=np.inf))
 
 
@@ -136,7 +136,7 @@ def _turns(fresh: list[Profile], known: list[Profile], log_total: float) -> list
         rows = np.flatnonzero(profile.log_masses > log_total + MATTERS)
         if len(rows) < 3 or not len(profile.stations[0].peak.point):
             continue
-        points = np.array([profile.peak_at(row).point for row in rows])
+        points = np.array([profile.peak_at(int(row)).point for row in rows])
         for row in rows[[0, -1]]:
             end = profile.peak_at(row)
             sizes = np.ptp(points, axis=0) + np.linalg.norm(end.axes[:, 1:], axis=1)

@@ -7,6 +7,7 @@ and a shape that pass smoothly from station to station.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline, PchipInterpolator, PPoly
 
 from nanocmb_theory.sampler.box import Array
@@ -91,7 +92,7 @@ class Tube(NamedTuple):
     def _centres(self, at: Array) -> Array:
         return np.asarray(PPoly.construct_fast(self.centres, self.knots)(at))
 
-    def _steps(self, at: Array) -> tuple[Array, Array]:
+    def _steps(self, at: Array) -> tuple[NDArray[np.intp], Array]:
         """The knot before each value, and how far it is towards the next, as a column."""
         before = np.clip(np.searchsorted(self.knots, at) - 1, 0, len(self.knots) - 2)
         return before, ((at - self.knots[before]) / np.diff(self.knots)[before])[:, None]
