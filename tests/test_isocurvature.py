@@ -1,4 +1,4 @@
-"""The CDM isocurvature mode, alone and correlated with the adiabatic one."""
+"""The isocurvature modes, alone and correlated with the adiabatic one."""
 
 import numpy as np
 import pytest
@@ -15,6 +15,11 @@ K = np.geomspace(1e-4, 10, 60)
 @pytest.mark.parametrize("prefix", ["", "correlated_", "anticorrelated_"])
 def test_matches_class(prefix):
     assert_matches_class(f"{prefix}isocurvature")
+
+
+@pytest.mark.parametrize("mode", ["baryon_isocurvature", "neutrino_density", "neutrino_velocity"])
+def test_the_other_modes_match_class(mode):
+    assert_matches_class(f"correlated_{mode}")
 
 
 def test_goes_smoothly_to_the_adiabatic_spectra():

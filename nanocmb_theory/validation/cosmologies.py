@@ -43,6 +43,10 @@ MODELS: dict[str, Cosmology] = {
         "dark_energy_model": "EarlyQuintessence", "n": 3, "fde_zc": 0.12, "zc": 3600.0,
         "theta_i": 2.83, "H0": 72.0, "omch2": 0.131, "ns": 0.989,
     },
+    "axion_fluid": {
+        "dark_energy_model": "AxionEffectiveFluid", "w_n": 0.5, "fde_zc": 0.09, "zc": 4000.0,
+        "theta_i": 2.8, "H0": 71.0, "omch2": 0.129,
+    },
     "sound_speed": {"w": -0.8, "cs2": 0.0, "H0": 62.0},
     "sterile_neutrino": {"meffsterile": 0.6, "nnu": 3.15},
     "curved_tensors": {"r": 0.2, "nt": None, "omk": -0.05, "H0": 53.0},
@@ -98,6 +102,11 @@ UNREFERENCED_MODELS: dict[str, Cosmology] = {
     "strongly_interacting_neutrinos": {"log10_G_eff": -1.35, "mnu": 0.42, "nnu": 4.02, "H0": 72.3},
     "moderately_interacting_neutrinos": {"log10_G_eff": -3.9},
     "stepped_dark_radiation": {"N_IR": 0.6, "z_t": 2e4, "H0": 71.5, "omch2": 0.13},
+    "ultralight_axion": {"m_axion": 1e-27, "f_axion": 0.1},
+    "interacting_dark_energy": {"xi_ide": -0.5, "omch2": 0.055, "H0": 72.0},
+    "coupled_quintessence": {"beta_cde": 0.1},
+    "sign_switching": {"z_dagger": 1.7, "H0": 72.0},
+    "baryon_clumping": {"clumping_b": 0.5},
 }
 RELIC_DEFAULTS = {"m_ncdm": 0.0, "T_ncdm": 0.71611, "deg_ncdm": 1.0, "ksi_ncdm": 0.0}  # CLASS's
 MASS_PER_DENSITY = 93.14  # eV for Ωh² = 1, of a slow relic with those

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Set
 from importlib.metadata import version
 from typing import Any, Protocol
 
-from nanocmb_theory.validation import class_results
+from nanocmb_theory.validation import class_results, hi_class_results, isitgr_results
 from nanocmb_theory.validation.cosmologies import Cosmology
 from nanocmb_theory.validation.store import Arrays
 
@@ -37,7 +37,7 @@ class Reference(Protocol):
         """One run at its default precision, never from the cache."""
 
 
-REFERENCES: list[Reference] = [class_results]
+REFERENCES: list[Reference] = [class_results, isitgr_results, hi_class_results]
 PACKAGES = {"CLASS": "classy", "ISiTGR": "isitgr", "hi_class": "hiclassy"}
 
 

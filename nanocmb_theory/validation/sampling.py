@@ -168,7 +168,7 @@ def _sample(sampler: Any, prefix: Path, budget: float) -> None:
     with _Progress(prefix.name) as progress:
         if fast:
             sampler.show_status = progress.show
-        while not sampler.converged and sampler.n() < most_samples:
+        while not sampler.converged and not (fast and sampler.doubt) and sampler.n() < most_samples:
             if spent >= budget and not (fast and sampler.n() < 2 * FEWEST_SAMPLES):
                 break
             sampler.max_samples = min(sampler.n() + SAMPLES_BETWEEN_SAVES, most_samples)
