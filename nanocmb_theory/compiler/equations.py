@@ -6,7 +6,7 @@ its bytecode, so no source file is needed.
 
 import functools
 import numbers
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from types import FunctionType
 from typing import Any, NamedTuple
 
@@ -53,7 +53,7 @@ class Reading(NamedTuple):
     key: str | None  # all that the compiled code depends on; None if that cannot be told
 
 
-_of_shipped: dict[Hashable, Reading] = {}
+_of_shipped: dict[tuple[type, tuple[str, ...], bool], Reading] = {}
 
 
 class Equations:

@@ -180,7 +180,7 @@ def _frozen_function(
     cells = {name: CellType() for name in function.__code__.co_freevars}
     scope = {"__name__": __name__, "__builtins__": builtins}
     code, body = read_code(function.__code__), function.__code__
-    if code.makes_lists and not numba.config.DISABLE_JIT:
+    if code.makes_lists and not vars(numba.config)["DISABLE_JIT"]:
         scope["sum"], body = sum_of, with_lists_for_generators(body)
     copy = FunctionType(body, scope, function.__name__, None, tuple(cells.values()))
     copy.__qualname__ = f"{function.__qualname__}_{key or uuid.uuid4().hex}"

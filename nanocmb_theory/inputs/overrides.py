@@ -29,7 +29,7 @@ def make_components(
     asked: Overrides = {kind: {} for kind in cosmology.kinds if kind.defines("overrides")}
     values: dict[str, Any] = {}
     for _ in range(len(asked) + 1):
-        latest = {kind: made(kind, values, asked).overrides() for kind in asked}
+        latest: Overrides = {kind: made(kind, values, asked).overrides() for kind in asked}
         settled, asked = latest == asked or len(asked) == 1, latest
         values = _combined(cosmology, asked)
         if settled:

@@ -14,7 +14,7 @@ OF_SPECIES = catalogue.declared(catalogue.STANDARD)
 # The inputs that every cosmology has. `of_components` adds those of models and of users' classes.
 DECLARED = {name: rule for rules in (*RULES.values(), OF_SPECIES) for name, rule in rules.items()}
 NAMES = frozenset(DECLARED)
-FIELDS = {
+FIELDS: dict[type, tuple[str, ...]] = {
     record: (*RULES[record], *(OF_SPECIES if record is Cosmology else ())) for record in RECORDS
 }
 # What follows is only the declarations, sorted. A sampler rejects a point outside LIMITS.

@@ -211,7 +211,9 @@ class MassiveNeutrinos(Neutrinos, MassiveRelic):
             self.differs_from(MassiveNeutrinos, (*hooks, "start"))
             or massless.differs_from(MasslessNeutrinos, (*hooks, "start"))
             or massless.links
-            or not np.array_equal(self.damping_rates, massless.damping_rates)
+            or not np.array_equal(
+                np.asarray(self.damping_rates), np.asarray(massless.damping_rates)
+            )
         )
 
     def first_rows_at(self, k: Array) -> Array | float:

@@ -82,8 +82,8 @@ def _expected(part: Component, probe: Probe, imposed: Imposed) -> tuple[Array, A
     """[field, time]: what the gauge mode has for a component, and the size of that."""
     if isinstance(part, Gravity):
         z, shear, weyl, *_ = imposed.metric
-        size = np.abs(z), shear, probe.conformal_hubble / probe.k * shear
-        return np.array([z, shear, weyl, weyl]), np.array([*size, shear])
+        sizes = np.abs(z), shear, probe.conformal_hubble / probe.k * shear, shear
+        return np.array([z, shear, weyl, weyl]), np.array(sizes)
     a, wanted = probe.a, np.array(imposed.of_each[type(part)])
     density = np.abs(part.rho(a))
     faint = LEAST_SHARE * np.abs(part.share(a)).max() * probe.conformal_hubble**2 + 1e-100

@@ -5,7 +5,6 @@ Compiled code would not notice a row that is out of range, or a rate that is nev
 
 import traceback
 import warnings
-from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -23,7 +22,7 @@ from nanocmb_theory.inputs.suggestions import suggestion
 from nanocmb_theory.physics.perturbations.plan import Plan
 from nanocmb_theory.physics.perturbations.system import System
 
-_passed: set[Hashable] = set()
+_passed: set[tuple[object, ...]] = set()
 # The classes whose scalar stress has an anisotropic part.
 _anisotropic: set[type] = set()
 
@@ -35,10 +34,8 @@ def dry_run(system: System, plan: Plan, a: Array) -> None:
     for i, (equations, member) in enumerate(
         zip(system.equations, system.structure.members, strict=True)
     ):
-        if (
-            equations.key
-            and (key := (type(equations.component), equations.key, rows[i], member)) in _passed
-        ):
+        key = type(equations.component), equations.key, rows[i], member
+        if key in _passed:
             continue
         supplied: dict[str, Any] = {
             "rows": rows[i],
