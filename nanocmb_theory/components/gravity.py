@@ -10,6 +10,7 @@ import numpy as np
 
 from nanocmb_theory.compiler.jit import Array
 from nanocmb_theory.compiler.lanes import Lanes, Rows
+from nanocmb_theory.components.averaging import time_from_which
 from nanocmb_theory.components.component import AVERAGED, Component, evaluate, rate_of_change
 from nanocmb_theory.components.ppf import PPF
 from nanocmb_theory.components.records import Groups, Now
@@ -92,9 +93,19 @@ class Gravity(Component):
             advice = "Make the dark energy a fluid."
             raise InputError(f"{type(self).__name__} cannot go with the PPF scheme. {advice}")
 
-    def averaged_from(self, groups: Groups) -> Array:
-        """A field of its own is quasi-static far inside its sound horizon."""
-        return super().averaged_from(groups) if self.rows else np.zeros(groups.lowest.size)
+    def quasi_static_error(self, a: Array, k: Array) -> Array:
+        """Roughly the share by which `quasi_static` is wrong, for a theory with a field."""
+        return (evaluate(self.speed, a, k) * k * self.background.time_at(a[0])) ** -2.0
+
+    def averaged_from(self: Any, groups: Groups) -> Array:
+        if not self.rows:
+            return np.zeros(groups.lowest.size)
+        if self.partners:
+            return super().averaged_from(groups)
+        a = self.table_nodes
+        error = self.quasi_static_error(a[None], groups.lowest[:, None])
+        margin = 1 / (np.sqrt(error) * self.precision.reduction_phase)
+        return time_from_which(margin, self.background.time_at(a))
 
     def frequency(self, a: Array) -> Array | float:
         return 0.0

@@ -5,19 +5,18 @@ equations are those of hi_class's `propto_omega` (Zumalacárregui et al. 2017, a
 regrouped as docs/models/gravity.md has them.
 """
 
+import functools
 from typing import Any
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 
 from nanocmb_theory.components import Gravity, Parameter
-from nanocmb_theory.components.averaging import time_from_which
-from nanocmb_theory.components.component import once_per_table, rate_of_change
 from nanocmb_theory.errors import DomainError, InputError
 
 __all__ = ["Horndeski"]
 
-# Where M² is integrated, and stability is tested.
+# Where the background is tabulated, and stability is tested.
 NODES = np.geomspace(1e-18, 1, 800)
 # The equations are singular at α_B = 2, and lose accuracy on the way there.
 LARGEST_BRAIDING = 1.6
@@ -45,7 +44,6 @@ class Horndeski(Gravity):
         super().check_background()
         if not vacuum.scale > 0:
             raise DomainError("Horndeski gravity has a ghost, since Ω_DE is not positive.")
-        self.table_nodes = NODES  # so that `once_per_table` remembers
         if self.alpha_B(NODES).max() > LARGEST_BRAIDING:
             raise DomainError(f"c_B = {self.c_B:g} takes α_B above {LARGEST_BRAIDING}.")
         if (unstable := NODES[self.gradient(NODES) < 0]).size:
@@ -59,22 +57,25 @@ class Horndeski(Gravity):
 
     # The background. Since ρ_DE is constant, every α grows at the rate 2εℋ.
 
-    @once_per_table
-    def omega_de(self, a: Any) -> Any:
+    @functools.cached_property
+    def _splines(self) -> tuple[Any, Any, Any]:
+        """Against ln a: ln Ω_DE, ε, and the integral of Ω_DE, which at first grows as a⁴."""
         vacuum = next(part for part in self.background.components if part.closes_budget)
-        return vacuum.rho(a) / (3 * (self.background.expansion_rate(a) / a) ** 2)
+        hubble2, log_a = (self.background.expansion_rate(NODES) / NODES) ** 2, np.log(NODES)
+        share, epsilon = vacuum.rho(NODES) / hubble2 / 3, self.total_enthalpy(NODES) / hubble2 / 2
+        integral = CubicSpline(log_a, share).antiderivative()
+        integral.c[-1] += share[0] / 4
+        return CubicSpline(log_a, np.log(share)), CubicSpline(log_a, epsilon), integral
 
-    @once_per_table
+    def omega_de(self, a: Any) -> Any:
+        return np.exp(self._splines[0](np.log(a)))
+
     def epsilon(self, a: Any) -> Any:
         """1 - ℋ'/ℋ²."""
-        return self.total_enthalpy(a) / (2 * (self.background.expansion_rate(a) / a) ** 2)
+        return self._splines[1](np.log(a))
 
-    @once_per_table
     def log_M2(self, a: Any) -> Any:
-        """At first Ω_DE grows as a⁴."""
-        share = self.omega_de(NODES)
-        integral = CubicSpline(np.log(NODES), share).antiderivative()
-        return self.c_M * (integral(np.log(a)) + share[0] / 4)
+        return self.c_M * self._splines[2](np.log(a))
 
     def per_M2(self, a: Any) -> Any:
         return np.exp(-self.log_M2(a))
@@ -156,13 +157,15 @@ class Horndeski(Gravity):
         return usual - self.alpha_M * now.conformal_hubble * strain_rate
 
     def frequency(self, a: Any) -> Any:
-        return rate_of_change(2 / (2 - self.alpha_B(a)), 1.0, self.background.time_at(a))
+        """Three steps to each radian of the change in 2/(2 - α_B), which multiplies z."""
+        factor, size = 2 / (2 - self.alpha_B(a)), abs(self.alpha_B(a))
+        growth = 2 * np.maximum(self.epsilon(a), 0.75) * self.background.expansion_rate(a) / a
+        return 3 * growth * factor * np.sqrt(size * (1 + factor * size) / 2)
 
-    def averaged_from(self, groups: Any) -> Any:
-        """The quasi-static limit is wrong by about the field's effect, over 1 + (c_s kτ)²."""
-        a = self.table_nodes
-        tau, alphas = self.background.time_at(a), abs(self.alpha_B(a)) + abs(self.alpha_M(a))
+    def quasi_static_error(self, a: Any, k: Any) -> Any:
+        """About the field's effect, over 1 + (c_s kτ)²."""
+        a = a[0]
+        alphas = abs(self.alpha_B(a)) + abs(self.alpha_M(a))
         effect = np.clip(alphas * (1 + abs(self.fifth_force(a))), 1e-100, 1)
-        phase2 = self.gradient(a) / self.kinetic(a) * np.outer(groups.lowest, tau) ** 2
-        quiet = np.sqrt((1 + abs(phase2)) / effect)
-        return time_from_which(quiet / self.precision.reduction_phase, tau)
+        sound2 = abs(self.gradient(a) / self.kinetic(a))
+        return effect / (1 + sound2 * (k * self.background.time_at(a)) ** 2)
