@@ -12,13 +12,14 @@ from support import PLANCK, run, worst
 
 from nanocmb_theory import solve
 from nanocmb_theory.compiler.lanes import aligned_zeros
+from nanocmb_theory.components.phase_space import fermi_dirac, phase_space
 from nanocmb_theory.numerics.tables import fade
 from nanocmb_theory.physics.lensing import potential
 from nanocmb_theory.physics.line_of_sight import recurrence, sampling
 from nanocmb_theory.physics.perturbations.evolve import evolve
 from nanocmb_theory.physics.spectra import angular
 from nanocmb_theory.physics.thermal import recfast, recombination
-from nanocmb_theory.species import MassiveNeutrinos, fermi_dirac, neutrinos
+from nanocmb_theory.species import MassiveNeutrinos, neutrinos
 
 
 @pytest.fixture(scope="module")
@@ -39,12 +40,11 @@ def test_recombination_without_the_compiler(monkeypatch, slow):
 
 
 def test_neutrino_gas_against_quadrature():
+    gas = phase_space(fermi_dirac)
     for mass in (0.01, 1.0, 356.6):
         exact = integrate.quad(lambda q, m=mass: q * q * np.hypot(q, m) / (np.exp(q) + 1), 0, 80)[0]
-        assert fermi_dirac.density(np.array(mass)) == pytest.approx(
-            exact * 120 / 7 / np.pi**4, 1e-7
-        )
-    q, weights = fermi_dirac.momentum_quadrature(3)
+        assert gas.density(np.array(mass)) == pytest.approx(exact * 120 / 7 / np.pi**4, 1e-7)
+    q, weights = gas.quadrature(3)
     assert weights @ q**-2 == pytest.approx(5 / (7 * np.pi**2), rel=1e-7)
 
 
