@@ -14,6 +14,9 @@ from nanocmb_theory.compiler.jit import Array, Array32, Integers, inlined, kerne
 from nanocmb_theory.compiler.lanes import WIDTH32, aligned_zeros, padded
 from nanocmb_theory.numerics import splines
 
+# The table is built in pieces, which keeps the working arrays small.
+ROWS_AT_ONCE = 1024
+
 
 @inlined
 def sin_k(curvature: float, chi: float) -> float:
@@ -85,21 +88,29 @@ class BesselTable(NamedTuple):
     spacing: float
 
 
+def _coefficients(orders: Integers, rows: range, spacing: float) -> Array:
+    """[ℓ, row] for some rows of the table, which need the values a little to either side."""
+    margin = splines.REACH + splines.BEFORE
+    nodes = np.arange(rows.start - margin, rows.stop + margin)
+    distinct = np.arange(max(nodes[0], 1), max(nodes[-1], margin) + 1)
+    positive = spherical_bessel(orders, spacing * distinct.astype(float))
+    samples = positive[:, np.maximum(np.abs(nodes) - distinct[0], 0)]
+    samples[:, nodes <= 0] *= (-1.0) ** orders[:, None] * (nodes[nodes <= 0] < 0)
+    return splines.interior_coefficients(samples)[:, : len(rows)]
+
+
 @functools.lru_cache(maxsize=4)
 def bessel_table(ell: tuple[int, ...], x_max: float, spacing: float) -> BesselTable:
     """The table for 0 <= x <= x_max. It takes a tenth of a second, so it is not kept on disk."""
-    orders, margin = np.array(ell), splines.REACH + splines.BEFORE
-    rows = int(x_max / spacing) + 2 * splines.TAPS
-    positive = spherical_bessel(orders, spacing * np.arange(1, rows + 2 * margin, dtype=np.float64))
+    orders, rows = np.array(ell), int(x_max / spacing) + 2 * splines.TAPS
     blocks = padded(orders.size, WIDTH32) // WIDTH32
     coefficients = aligned_zeros((blocks, rows, WIDTH32), np.float32)
-    first_row = np.empty(blocks, np.int64)
-    for block in range(blocks):
-        part = slice(block * WIDTH32, (block + 1) * WIDTH32)
-        negative = positive[part, margin - 1 :: -1] * (-1.0) ** orders[part, None]
-        samples = np.hstack([negative, np.zeros((len(negative), 1)), positive[part]])
-        values = splines.interior_coefficients(samples)[:, :rows].T
+    for start in range(0, rows, ROWS_AT_ONCE):
+        values = _coefficients(orders, range(start, min(start + ROWS_AT_ONCE, rows)), spacing)
         values[np.abs(values) < 1e-12] = 0  # Denormal products are slow on some processors.
-        coefficients[block, :, : values.shape[1]] = values
-        first_row[block] = (np.abs(values).max(axis=1) > 1e-9).argmax()
+        for block in range(blocks):
+            part = values[block * WIDTH32 : (block + 1) * WIDTH32].T
+            if part.any():  # Memory that is never written is never taken.
+                coefficients[block, start : start + len(part), : part.shape[1]] = part
+    first_row = np.array([(np.abs(own).max(axis=1) > 1e-9).argmax() for own in coefficients])
     return BesselTable(coefficients, first_row, spacing)
