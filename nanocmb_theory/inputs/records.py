@@ -156,7 +156,7 @@ class Cosmology:
 class Settings:
     """How far and how finely to compute."""
 
-    lmax: int = _setting(2508, (2, 12000), "perturbations", whole=True)
+    lmax: int = _setting(2508, (2, 25000), "perturbations", whole=True)
     max_l_tensor: int = _setting(600, (2, 3000), "tensors", whole=True)
     kmax: float = _setting(10.0, (0, 500), "perturbations", unit="1/Mpc", meaning="of P(k)")
     accuracy: float = _setting(1.0, (1, 4), "background")
