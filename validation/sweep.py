@@ -1,6 +1,6 @@
 """Solve random points over all the documented limits. Each must be right or refused by name.
 
-Usage: python validation/sweep.py [--points 5000] [--seed 0] [--first 0]
+Usage: python validation/sweep.py [--points 5000] [--seed 0] [--first 0] [--closed]
 
 A point passes if it is refused with one of REASONS, or if nothing warns, every result is finite,
 every auto spectrum is positive and TE is within the bounds that TT and EE set. Point n of a seed is
@@ -15,7 +15,7 @@ import faulthandler
 import math
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -142,6 +142,20 @@ def extended_prior(random: np.random.Generator) -> Point:
     return point
 
 
+def closed_prior(random: np.random.Generator) -> Point:
+    """The part of that box, with `omk`, in which light can come near the antipode or pass it."""
+    point = planck_prior(random) | {"omk": random.uniform(-0.3, -0.1)}
+    point["omch2"] = random.uniform(0.001, 0.15)
+    point["ombh2"] = 0.005 * 20 ** random.random()
+    if "H0" in point:
+        point["H0"] = random.uniform(60, 100)
+    return point | ({"r": random.uniform(0, 3)} if random.random() < 0.25 else {})
+
+
+def closed_point_at(seed: int, index: int) -> Point:
+    return closed_prior(np.random.default_rng([seed, index]))
+
+
 def point_at(seed: int, index: int) -> Point:
     """Eight in ten are drawn from the whole of the limits."""
     draw = {0: planck_prior, 1: extended_prior}.get(index % 10, anywhere)
@@ -191,11 +205,13 @@ def outcome(point: Point) -> str:
     return f"FAILED: {', '.join(faults)}" if faults else "solved"
 
 
-def sweep(seed: int, indices: Iterable[int]) -> collections.Counter[str]:
+def sweep(
+    seed: int, indices: Iterable[int], draw: Callable[[int, int], Point] = point_at
+) -> collections.Counter[str]:
     """How often each outcome came. Failures are printed with their points."""
     outcomes: collections.Counter[str] = collections.Counter()
     for index in indices:
-        point = point_at(seed, index)
+        point = draw(seed, index)
         result = outcome(point)
         if result.startswith("FAILED"):
             print(index, result, point, flush=True)
@@ -209,9 +225,11 @@ def main() -> int:
     parser.add_argument("--points", type=int, default=5000)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--first", type=int, default=0, help="the index of the first point")
+    parser.add_argument("--closed", action="store_true", help="only strongly closed spaces")
     given = parser.parse_args()
     faulthandler.enable()
-    outcomes = sweep(given.seed, range(given.first, given.first + given.points))
+    indices = range(given.first, given.first + given.points)
+    outcomes = sweep(given.seed, indices, closed_point_at if given.closed else point_at)
     for result, count in outcomes.most_common():
         print(f"{count:6} {result}")
     return int("FAILED" in outcomes)

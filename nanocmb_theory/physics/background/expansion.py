@@ -22,9 +22,6 @@ from nanocmb_theory.numerics.bounds import greatest, least
 from nanocmb_theory.numerics.lazy import cached_property
 from nanocmb_theory.numerics.tables import cumulative, evenly_spaced_at, interpolate
 
-# In a closed space, as a fraction of the way to the antipode. Further on, the sky is magnified so
-# much that the grids no longer fit the spectra.
-FARTHEST_HORIZON = 0.6
 SMALLEST_A = 1e-20  # stands for the big bang
 NUCLEOSYNTHESIS_A = 1e-9
 
@@ -157,6 +154,11 @@ class Background:
         """K in 1/Mpc², positive if space is closed."""
         return -self.contents.cosmology.omk * (self.H0 / C_KM_S) ** 2
 
+    @property
+    def antipode(self) -> float:
+        """The comoving distance to it, which is infinite unless space is closed."""
+        return math.pi / math.sqrt(self.curvature) if self.curvature > 0 else math.inf
+
     @cached_property
     def closing_scale(self) -> float:
         """What the density of the species that closes the budget is multiplied by."""
@@ -242,9 +244,12 @@ class Background:
         """Reject a universe that never had a big bang, or that light has gone round."""
         if not least(self.friedmann) > 0:
             raise DomainError(f"H² is negative in the past for H0 = {self.H0:g}: no big bang.")
-        if self.curvature * self.tau0**2 > (FARTHEST_HORIZON * math.pi) ** 2:
+        if self.curvature > 0 and self.tau0 > 2 * self.antipode:
             omk = self.contents.cosmology.omk
-            raise DomainError(f"omk = {omk:g} puts the horizon too near the antipode.")
+            raise DomainError(
+                f"With omk = {omk:g} and H0 = {self.H0:g}, light has passed the antipode and gone "
+                "all the way round space."
+            )
 
     @property
     def tau0(self) -> float:
@@ -288,7 +293,10 @@ class Background:
         )
 
     def transverse(self, chi: Array) -> Array:
-        """The comoving angular diameter distance at comoving distance χ."""
+        """The comoving angular diameter distance at comoving distance χ.
+
+        Past the antipode of a closed space images are inverted, and it is negative.
+        """
         if not (scale := math.sqrt(abs(self.curvature))):
             return chi
         if self.curvature > 0:

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 from nanocmb_theory.components.streaming import LONGEST_HIERARCHY
+from nanocmb_theory.physics.grids.focusing import Focus, sky_distance
 from nanocmb_theory.physics.thermal.history import Thermal
 from nanocmb_theory.precision import Precision
 
@@ -51,15 +52,15 @@ def for_reionization(precision: Precision, thermal: Thermal) -> Precision:
     )
 
 
-def multipole_boost(thermal: Thermal) -> int:
-    """For narrow acoustic peaks, or strong ringing from reionisation.
+def multipole_boost(thermal: Thermal, focus: Focus) -> int:
+    """For acoustic peaks that are narrower than `focus` says, or strong ringing from reionisation.
 
     It is a power of two, so that few tables of Bessel functions are ever made.
     """
-    gas, distance = thermal.recombination, thermal.tau[-1] - thermal.tau_star
+    gas = thermal.recombination
     mean_loading = MEAN_LOADING * gas.baryon_loading / (1 + gas.z_star)
     sound_horizon = thermal.tau_star / math.sqrt(3 * (1 + mean_loading))
-    angle = sound_horizon / thermal.background.transverse(distance)
+    angle = sound_horizon / (focus.magnification * sky_distance(thermal))
     ringing = (_rescattering(thermal) / FAINT_RESCATTERING) ** 0.5 / 1.5
     wanted = max(angle / LARGEST_ACOUSTIC_ANGLE, ringing, 1)
     return min(2 ** math.ceil(math.log2(wanted)), LARGEST_MULTIPOLE_BOOST)

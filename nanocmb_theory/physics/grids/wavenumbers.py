@@ -82,6 +82,24 @@ def scalar_k_map(
     return WavenumberMap.of(lambda y: scale * shape(y), SMALLEST_K_TAU_STAR, LARGEST_K_TAU_STAR)
 
 
+def on_eigenvalues(k_map: WavenumberMap, thermal: Thermal, precision: Precision) -> WavenumberMap:
+    """With one node on each eigenvalue of a closed space, as far as reionisation scatters.
+
+    Past the equator the radiation's multipoles are not smooth in k between those.
+    """
+    unit, reach = math.sqrt(thermal.background.curvature), precision.reionization_reach
+    points = np.geomspace(*k_map.ends, k_map.count.size)
+    usual = np.gradient(k_map.count, points)
+
+    def density(y: Array) -> Array:
+        # Here y = τ* √(k² - 8K), and the eigenvalue is n = β/√K.
+        per_y = y / (unit * thermal.tau_star * np.hypot(y, 3 * unit * thermal.tau_star))
+        share = 1 / (1 + np.maximum(y / reach - 1, 0) ** 3)
+        return share * per_y + (1 - share) * np.interp(y, points, usual)
+
+    return WavenumberMap.of(density, *k_map.ends)
+
+
 def widest_gap(k_map: WavenumberMap, x_max: float) -> float:
     """Between the modes that the CMB sees, in units of the default spacing there."""
     default = scalar_k_map(Precision(), x_max, None, "equidistributed")

@@ -42,6 +42,8 @@ from nanocmb_theory.precision import Precision
 
 # The expansion fails for much larger r.m.s. deflections, in arcminutes. Ours is about 2.5.
 LARGEST_DEFLECTION = 30.0
+# From this magnification on, a closed space is what makes them so large.
+STRONG_FOCUS = 5.0
 # Wigner functions in single precision move no spectrum by 3e-4, unless the power per ln ℓ at lmax
 # is below this share of the whole.
 FAINT_TAIL = 3e-3
@@ -165,10 +167,14 @@ def with_potential(unlensed: Spectra, pp: ArrayLike | None, scale: ArrayLike) ->
     return replace(unlensed, pp=new, tp=tp, ep=ep)
 
 
-def _check_deflection(mean_square: float) -> None:
+def _check_deflection(mean_square: float, magnification: float = 1.0) -> None:
     deflection = 60 * math.degrees(math.sqrt(abs(mean_square)))
     if deflection > LARGEST_DEFLECTION:
-        raise DomainError(f"Lensing deflects by {deflection:.3g} arcminutes, which is too strong.")
+        cause = " With this omk, last scattering is near the antipode or its image, the origin."
+        raise DomainError(
+            f"Lensing deflects by {deflection:.3g} arcminutes, which is too strong."
+            + (cause if magnification > STRONG_FOCUS else "")
+        )
 
 
 def check_potential(pp: Array) -> None:
@@ -193,18 +199,21 @@ def _weigh(tt: Array, te: Array, ee: Array, pp: Array, lmax: int, every: Array) 
     return lmax * min(every[TT, lmax] / temperature, every[EE, lmax] / polarization) < FAINT_TAIL
 
 
-def lens(unlensed: Spectra, lmax: int, precision: Precision, boost: float) -> Spectra:
+def lens(
+    unlensed: Spectra, lmax: int, precision: Precision, boost: float, magnification: float = 1.0
+) -> Spectra:
     """The lensed spectra to `lmax`, from scalar spectra that reach well beyond it.
 
-    Those of the potential are views of the given ones.
+    Those of the potential are views of the given ones. `magnification` is that of a `Focus`.
     """
     every = np.zeros((4, unlensed.pp.size))
     is_faint = _weigh(unlensed.tt, unlensed.te, unlensed.ee, unlensed.pp, lmax, every)
     kind = np.float64 if is_faint else np.float32
-    multipoles, table = lensing_grid(lmax, unlensed.pp.size - 1, precision, boost, kind)
+    _check_deflection(every[DEFLECTION].sum(), magnification)
+    top = unlensed.pp.size - 1
+    multipoles, table = lensing_grid(lmax, top, precision, boost, magnification, kind)
     spectra = multipoles.gathered(every)
     mean_square = float(spectra[:, DEFLECTION].sum())
-    _check_deflection(mean_square)
     work, changes = aligned_zeros((5, table.ell.size, WIDTH)), np.empty((4, table.ell.size))
     used = int(table.ell.searchsorted(unlensed.tt.size)) + TAPS
     _lens(table, spectra, mean_square, used, work, changes)

@@ -4,6 +4,9 @@
 
 W is the lensing kernel and D the transverse distance. Long waves are projected exactly instead;
 the two parts share each k by a smooth window, so there is no seam in L.
+
+Past the antipode of a closed space, the lenses at χ are also met in the opposite direction, at the
+mirror image of χ. The product of the two adds a term that goes as (-1)^L.
 """
 
 import functools
@@ -21,7 +24,7 @@ from nanocmb_theory.numerics.tables import evenly_spaced_at, fade
 from nanocmb_theory.physics.line_of_sight.sampling import FADE_END, FADE_START
 from nanocmb_theory.physics.line_of_sight.sources import lensing_kernel
 from nanocmb_theory.physics.line_of_sight.transfers import exact_lensing_share
-from nanocmb_theory.physics.spectra.angular import at_every_multipole
+from nanocmb_theory.physics.spectra.angular import alternating, at_every_multipole
 from nanocmb_theory.physics.spectra.matter import Matter
 from nanocmb_theory.physics.thermal.history import Thermal
 
@@ -40,8 +43,25 @@ class Limber:
     # If Tφ is wanted, as [time, k]: k⁴ W Φ times the integrated Sachs-Wolfe source, and the share
     # of that which the exact projection already holds.
     cross: tuple[Array, Array] | None
+    # The last times, which lie past the antipode, as [time, k]: k⁴ W Φ W Φ with the mirror image.
+    # Those images are the times before them, in reverse.
+    mirrored: Array
     position: Array  # [L, time]: where the integral meets `k`, as a fractional index
     weight: Array  # [L, time]
+
+
+def _distances(source: float, antipode: float, nodes: int) -> tuple[Array, Array]:
+    """Ascending χ and their weights: one Gauss panel, or three to pass the antipode."""
+    x, dx = _gauss_legendre(nodes)
+    edges = [0, source] if source <= antipode else [0, 2 * antipode - source, antipode, source]
+    starts, widths = np.array(edges[:-1])[:, None], np.diff(edges)[:, None]
+    return (starts + widths * (1 + x) / 2).ravel(), (widths * dx / 2).ravel()
+
+
+def _with_mirror_image(values: Array, count: int) -> Array:
+    """The last `count` rows, times those before them in reverse."""
+    first = len(values) - count
+    return values[first:] * values[first - count : first][::-1]
 
 
 def prepare_limber(
@@ -53,9 +73,8 @@ def prepare_limber(
     cross_spectra: bool,
 ) -> Limber:
     background, source = thermal.background, thermal.tau[-1] - thermal.tau_star
-    x, dx = _gauss_legendre(nodes)
-    chi, dchi = source * (1 + x) / 2, source * dx / 2
-    tau, distance = thermal.tau[-1] - chi, background.transverse(chi)
+    chi, dchi = _distances(source, background.antipode, nodes)
+    tau, distance = thermal.tau[-1] - chi, np.abs(background.transverse(chi))
     weyl = matter.at_times("Weyl", tau, k)
     deflection = lensing_kernel(thermal, chi)[:, None] * weyl
     cross = None
@@ -70,6 +89,7 @@ def prepare_limber(
         exact_lensing_share(k, matter.times.coarse_spacing[-1]),
         deflection**2,
         cross,
+        _with_mirror_image(deflection, nodes if source > background.antipode else 0),
         *_paths(multipoles.ell, distance, dchi, background.curvature, k),
     )
 
@@ -140,9 +160,15 @@ def _integrate(
 
 def limber_spectra(limber: Limber, power: Array, boost: Boost) -> dict[str, Array]:
     """C_L^φφ and C_L^Tφ, less their exact part."""
-    paths, projected = (limber.position, limber.weight), limber.exact_share * boost.least
-    sampled = {"pp": _integrate(limber.auto, power, boost.values, projected[None], *paths)}
+    paths, exact = (limber.position, limber.weight), limber.exact_share * boost.least
+    sampled = {"pp": _integrate(limber.auto, power, boost.values, exact[None], *paths)}
     if limber.cross is not None:
         table, projected = limber.cross
         sampled["tp"] = _integrate(table, power, np.sqrt(boost.values), projected, *paths)
-    return at_every_multipole(limber.multipoles, sampled)
+    spectra = at_every_multipole(limber.multipoles, sampled)
+    if count := len(limber.mirrored):
+        paths = limber.position[:, -count:].copy(), limber.weight[:, -count:].copy()
+        both = np.sqrt(_with_mirror_image(boost.values, count))
+        twice = 2 * _integrate(limber.mirrored, power, both, exact[None], *paths)
+        spectra["pp"] += alternating(limber.multipoles, {"pp": twice})["pp"]
+    return spectra

@@ -52,23 +52,25 @@ def _fading(fraction: Array) -> Array:
 
 @functools.lru_cache(maxsize=4)
 def lensing_grid(
-    lmax: int, top: int, precision: Precision, boost: float, kind: type
+    lmax: int, top: int, precision: Precision, boost: float, magnification: float, kind: type
 ) -> tuple[Multipoles, LensingTable]:
     """For spectra that are lensed up to `lmax` by a potential that reaches L = `top`.
 
-    The Wigner functions are stored as `kind`, a type of float.
+    A closed space widens the acoustic scale by `magnification`. The Wigner functions are stored as
+    `kind`, a type of float.
     """
     phase = precision.lensing_phase * min(boost, LARGEST_BOOST)
+    acoustic, damped = precision.lensing_angle * magnification, DAMPED_MULTIPOLE / magnification
 
     def reach(ell: Array) -> Array:
-        return phase / ell + precision.lensing_angle / np.hypot(1, ell / DAMPED_MULTIPOLE)
+        return phase / ell + acoustic / np.hypot(1, ell / damped)
 
     def bandwidth(angle: Array) -> Array:
         """That of the correlation functions, plus that of the d^ℓ which take them back."""
         chord = np.maximum(2 * np.sin(angle / 2), 1e-4)
-        peaks = precision.lensing_angle / chord
-        reaching = phase / chord + DAMPED_MULTIPOLE * peaks**4 / (1 + peaks**6) ** 0.5
-        return ((2.5 * reaching) ** -4 + (lmax + top + DAMPED_MULTIPOLE) ** -4) ** -0.25
+        peaks = acoustic / chord
+        reaching = phase / chord + damped * peaks**4 / (1 + peaks**6) ** 0.5
+        return ((2.5 * reaching) ** -4 + (lmax + top + damped) ** -4) ** -0.25
 
     multipoles = Multipoles.spaced(lambda ell: reach(ell) / MULTIPOLE_PHASE, top)
     ell = multipoles.ell

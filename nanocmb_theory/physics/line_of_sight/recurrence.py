@@ -29,8 +29,27 @@ from nanocmb_theory.physics.line_of_sight.sampling import (
 )
 
 # Rows of the working array. Each holds one value for each time.
-RADIUS, COT, DECAY, LAST_ELL, OLDER, NEWER = range(6)
-ON_VALUE, ON_SLOPE, ON_SPIN, ON_PLAIN, WORK_ROWS = range(6, 11)
+POLES, OFFSET, RADIUS, TRUE_COT, DECAY, COT, LAST_ELL, OLDER, NEWER = range(9)
+ON_VALUE, ON_SLOPE, ON_SPIN, ON_PLAIN, WORK_ROWS = range(9, 14)
+# Within this phase βχ of a pole, rounding errors swamp the recurrence. Only Φ_2 counts there, and
+# it goes as the square of the distance, so it is scaled from its value at this phase.
+NEAREST_PHASE = 0.01
+
+
+@inlined
+def _locate(work: Array, distances: Array, curvature: float) -> None:
+    """Measure each χ from the nearest pole: the origin, or in a closed space its antipode.
+
+    With β = n√K, moving on by one pole multiplies every Φ_ℓ by (-1)^(n - 1).
+    """
+    unit = math.sqrt(max(curvature, 0.0))
+    for j, chi in enumerate(distances):
+        poles = round(chi * unit / math.pi)
+        offset = chi - poles * math.pi / unit if poles else chi
+        radius, cot = sin_k(curvature, offset), cot_k(curvature, offset)
+        work[POLES, j], work[OFFSET, j] = poles, offset
+        work[RADIUS, j], work[TRUE_COT, j] = radius, cot
+        work[DECAY, j] = stable_multipoles(abs(radius), cot * radius)
 
 
 @inlined
@@ -40,15 +59,22 @@ def _start(work: Array, sources: FineSources, index: int, s: Array32, curvature:
     coupling = math.sqrt(beta * beta - curvature)
     work[LAST_ELL:] = 0.0
     cube_root = beta ** (1 / 3)
+    flips = curvature > 0 and round(beta / math.sqrt(curvature)) % 2 == 0
     for j in range(sources.counts[index]):
-        chi, radius, cot = sources.chi[j], work[RADIUS, j], work[COT, j]
-        work[LAST_ELL, j] = beta * radius + cube_root * work[DECAY, j] + 1
-        highest = max(highest, work[LAST_ELL, j])
+        chi, radius, cot = work[OFFSET, j], work[RADIUS, j], work[TRUE_COT, j]
+        last, nearer = beta * abs(radius) + cube_root * work[DECAY, j] + 1, 1.0
+        if beta * abs(chi) < NEAREST_PHASE:
+            chi, last = NEAREST_PHASE / beta, 2.5
+            nearer = radius / sin_k(curvature, chi)
+            radius, cot = sin_k(curvature, chi), cot_k(curvature, chi)
+        work[COT, j], work[LAST_ELL, j], highest = cot, last, max(highest, last)
         work[OLDER, j] = math.sin(beta * chi) / (beta * radius)
         work[NEWER, j] = (work[OLDER, j] * cot - math.cos(beta * chi) / radius) / coupling
-        work[ON_VALUE, j], work[ON_SLOPE, j] = s[VALUE, j], s[SLOPE, j]
-        work[ON_SPIN, j] = s[SPIN, j]
-        work[ON_PLAIN, j] = s[PLAIN, j] if index < sources.third_count else 0.0
+        on_slope = -nearer if flips and work[POLES, j] == 1 else nearer
+        on_value = on_slope * nearer
+        work[ON_VALUE, j], work[ON_SLOPE, j] = on_value * s[VALUE, j], on_slope * s[SLOPE, j]
+        work[ON_SPIN, j] = on_value * s[SPIN, j]
+        work[ON_PLAIN, j] = on_value * s[PLAIN, j] if index < sources.third_count else 0.0
     if curvature > 0:
         highest = min(highest, beta / math.sqrt(curvature) - 0.5)
     return int(highest)
@@ -84,10 +110,7 @@ def _project(
 ) -> None:
     rows, stride = as_rows(work), work.shape[1] // WIDTH
     couplings, inverses = np.empty(wanted[-1] + 1), np.empty(wanted[-1] + 1)
-    for j, chi in enumerate(sources.chi):
-        radius, cot = sin_k(curvature, chi), cot_k(curvature, chi)
-        work[RADIUS, j], work[COT, j] = radius, cot
-        work[DECAY, j] = stable_multipoles(radius, cot * radius)
+    _locate(work, sources.chi, curvature)
     for index in range(span[0], span[1]):
         sample(sources, index, s)
         highest = min(_start(work, sources, index, s, curvature), wanted[-1])

@@ -16,7 +16,7 @@ from nanocmb_theory.compiler.jit import Array, Array32
 from nanocmb_theory.compiler.lanes import WIDTH, WIDTH32, aligned_zeros, padded
 from nanocmb_theory.numerics.bessel import radial_geometry
 from nanocmb_theory.numerics.tables import fade
-from nanocmb_theory.physics.grids import multipole_nodes, wavenumbers
+from nanocmb_theory.physics.grids import focusing, multipole_nodes, wavenumbers
 from nanocmb_theory.physics.grids.source_times import TYPICAL_TAU0_OVER_TAU_STAR, Times
 from nanocmb_theory.physics.line_of_sight.sampling import (
     CHANNELS,
@@ -100,11 +100,16 @@ def tensor_transfers(
     precision: Precision,
     threads: int,
 ) -> Transfers:
-    multipoles = multipole_nodes.for_spectra(max(lmax, LEAST_LMAX), precision, 2 * boost)
-    top, curvature = int(multipoles.ell[-1]), thermal.background.curvature
+    lmax = max(lmax, LEAST_LMAX)
+    focus = focusing.focus_of(thermal, lmax * precision.tensor_reach)
+    multipoles = multipole_nodes.for_spectra(lmax, precision, 2 * boost, focus)
+    top, curvature = focus.stretch * int(multipoles.ell[-1]), thermal.background.curvature
     x_max = max(top + precision.reach / 2, top * precision.tensor_reach)
     fine = wavenumbers.fine_wavenumbers(times.chi[0], curvature, x_max, precision, boost)
-    coarse = wavenumbers.SourceWavenumbers.reaching(fine.k[-1], _k_map(precision), thermal)
+    k_map = _k_map(precision)
+    if focus.is_past_equator:
+        k_map = wavenumbers.on_eigenvalues(k_map, thermal, precision)
+    coarse = wavenumbers.SourceWavenumbers.reaching(fine.k[-1], k_map, thermal)
     sources = _sources(thermal, times, coarse.k, precision, threads)
     geometry = multipoles, curvature, x_max
     electric, magnetic = (

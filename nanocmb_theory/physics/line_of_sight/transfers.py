@@ -3,7 +3,7 @@
 import functools
 import itertools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from nanocmb_theory.numerics.tables import fade
 from nanocmb_theory.numerics.threads import run_all
 from nanocmb_theory.physics.grids.wavenumbers import NEAR_EQUATOR, FineWavenumbers, Multipoles
 from nanocmb_theory.physics.line_of_sight import curved, flat, recurrence
+from nanocmb_theory.physics.line_of_sight.antipode import Crossings
 from nanocmb_theory.physics.line_of_sight.sampling import (
     FADE_START,
     OUTPUTS,
@@ -34,6 +35,13 @@ class Transfers:
     multipoles: Multipoles
     wavenumbers: FineWavenumbers
     values: Array32  # [T, E, and φ for scalars or B for tensors; k; ℓ, padded with zeros]
+    crossings: Crossings | None = None  # what `values` lack for short waves past an antipode
+
+    def plus(self, other: "Transfers") -> "Transfers":
+        """For the sum of two initial modes."""
+        both = self.crossings and other.crossings and self.crossings.plus(other.crossings)
+        with np.errstate(all="ignore"):  # What no spectrum reads may be unset.
+            return replace(self, values=self.values + other.values, crossings=both)
 
     @property
     def ell(self) -> Integers:

@@ -4,10 +4,30 @@ import warnings
 
 from nanocmb_theory.components.component import COLD, DARK_ENERGY, WARM
 from nanocmb_theory.errors import AccuracyWarning
+from nanocmb_theory.numerics.bounds import greatest
 from nanocmb_theory.physics.background.expansion import Background
 from nanocmb_theory.physics.nonlinear import HaloCosmology
 
+# Where -Ω_k(z) passes this, a closed space loiters. HMcode-2020's fit for Δ_v then falls to zero.
+LOITERING = 1.5
+
 _warned: set[str] = set()
+
+
+def _warn_once(subject: str) -> None:
+    if subject not in _warned:
+        _warned.add(subject)
+        warnings.warn(
+            f"The non-linear fits were not calibrated for {subject}. They are applied to its "
+            "linear power as they stand, for lensing too.",
+            AccuracyWarning,
+            stacklevel=1,
+        )
+
+
+def _loiters(background: Background) -> bool:
+    curvature, a = background.curvature, background.contents.grid.a
+    return curvature > 0 and greatest(curvature * a * a / background.friedmann) > LOITERING
 
 
 def halo_cosmology(background: Background) -> HaloCosmology:
@@ -15,19 +35,10 @@ def halo_cosmology(background: Background) -> HaloCosmology:
     cosmology, told = background.contents.cosmology, {"w": -1.0, "wa": 0.0}
     for part, density in zip(background.components, background.densities, strict=True):
         told |= part.halo_inputs()
-        name = type(part).__name__
-        if (
-            not part.suits_halo_model
-            and (density.any() or part.defines("metric"))
-            and name not in _warned
-        ):
-            _warned.add(name)
-            warnings.warn(
-                f"The non-linear fits were not calibrated for {name} as it is here. They are "
-                "applied to its linear power as they stand, for lensing too.",
-                AccuracyWarning,
-                stacklevel=1,
-            )
+        if not part.suits_halo_model and (density.any() or part.defines("metric")):
+            _warn_once(f"{type(part).__name__} as it is here")
+    if _loiters(background):
+        _warn_once("a closed space whose omk all but halts the expansion")
     warm = [
         (part, row[-1])
         for part, row in zip(background.components, background.densities, strict=True)
