@@ -23,8 +23,10 @@ NEAR_ANTIPODE = 4.0
 PAST_EQUATOR = 2.0
 # Late times are refined in proportion to the magnification, up to this.
 LARGEST_REFINEMENT = 4.0
-# Polarisation comes to a focus too, and keeps this many times its usual multipoles.
-REFOCUSED_POLARIZATION = 3
+# Polarisation and tensors come to a focus too, and keep this many times their usual multipoles.
+REFOCUSED_HIERARCHY = 3
+# The sources of tensors last longer in proportion to the magnification, up to this.
+LONGEST_FADE = 3.0
 
 
 class Focus(NamedTuple):
@@ -76,6 +78,13 @@ def for_late_times(precision: Precision, focus: Focus) -> Precision:
     return replace(refined(precision, sources=factor), nonlinear_redshifts=redshifts)
 
 
+def for_tensors(precision: Precision, focus: Focus) -> Precision:
+    """A magnified sky shows the damped tail of TT, which needs the sources for longer."""
+    phase = precision.tensor_phase * min(focus.magnification, LONGEST_FADE)
+    lmax = precision.tensor_lmax * (REFOCUSED_HIERARCHY if focus.alternates else 1)
+    return replace(precision, tensor_phase=phase, tensor_lmax=min(lmax, LONGEST_HIERARCHY))
+
+
 def with_whole_hierarchies(precision: Precision, thermal: Thermal, focus: Focus) -> Precision:
     """Past the equator light converges again, which no closure follows. But the eigenvalue n has
     no multipoles from ℓ = n on, so those that reionisation scatters can keep all of theirs.
@@ -90,7 +99,7 @@ def with_whole_hierarchies(precision: Precision, thermal: Thermal, focus: Focus)
     if focus.alternates:
         reach = max(reach, LONGEST_HIERARCHY * per_eigenvalue)
         until = max(background.tau0 / thermal.tau_reionization, precision.rescattering_time)
-        polarized = min(REFOCUSED_POLARIZATION * precision.photon_lmax, LONGEST_HIERARCHY)
+        polarized = min(REFOCUSED_HIERARCHY * precision.photon_lmax, LONGEST_HIERARCHY)
         precision = replace(
             precision, reionization_reach=reach, rescattering_time=until, photon_lmax=polarized
         )

@@ -29,6 +29,8 @@ from nanocmb_theory.physics.spectra.matter import Matter
 from nanocmb_theory.physics.thermal.history import Thermal
 
 _gauss_legendre = functools.lru_cache(maxsize=8)(np.polynomial.legendre.leggauss)
+# As a share of the way to the antipode. In a narrower one, rounding would merge the times.
+NARROWEST_PANEL = 1e-5
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,8 @@ class Limber:
 def _distances(source: float, antipode: float, nodes: int) -> tuple[Array, Array]:
     """Ascending χ and their weights: one Gauss panel, or three to pass the antipode."""
     x, dx = _gauss_legendre(nodes)
-    edges = [0, source] if source <= antipode else [0, 2 * antipode - source, antipode, source]
+    is_past = source > antipode * (1 + NARROWEST_PANEL)
+    edges = [0, 2 * antipode - source, antipode, source] if is_past else [0, source]
     starts, widths = np.array(edges[:-1])[:, None], np.diff(edges)[:, None]
     return (starts + widths * (1 + x) / 2).ravel(), (widths * dx / 2).ravel()
 
@@ -89,7 +92,7 @@ def prepare_limber(
         exact_lensing_share(k, matter.times.coarse_spacing[-1]),
         deflection**2,
         cross,
-        _with_mirror_image(deflection, nodes if source > background.antipode else 0),
+        _with_mirror_image(deflection, nodes if chi.size > nodes else 0),
         *_paths(multipoles.ell, distance, dchi, background.curvature, k),
     )
 

@@ -102,6 +102,7 @@ def tensor_transfers(
 ) -> Transfers:
     lmax = max(lmax, LEAST_LMAX)
     focus = focusing.focus_of(thermal, lmax * precision.tensor_reach)
+    precision = focusing.for_tensors(precision, focus)
     multipoles = multipole_nodes.for_spectra(lmax, precision, 2 * boost, focus)
     top, curvature = focus.stretch * int(multipoles.ell[-1]), thermal.background.curvature
     x_max = max(top + precision.reach / 2, top * precision.tensor_reach)
