@@ -181,7 +181,9 @@ def faults_of(solution: Solution) -> list[str]:
         "linear power": solution.matter_power(k, z),
         "non-linear power": solution.matter_power(k, z, nonlinear=True),
         "H(z)": solution.background.hubble([0, 1, 1e3]),
-        **{name: solution.derived(name) for name in ("sigma8", "rdrag", "thetastar", "age")},
+        # Past the antipode both are negative.
+        "thetastar times DAstar": solution.derived("thetastar") * solution.derived("DAstar"),
+        **{name: solution.derived(name) for name in ("sigma8", "rdrag", "age")},
     }
     for name, values in positive.items():
         if not np.all(np.isfinite(values) & (np.asarray(values) >= 0)):
