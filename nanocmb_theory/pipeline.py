@@ -29,10 +29,16 @@ from nanocmb_theory.physics import nonlinear
 from nanocmb_theory.physics.background import runaway
 from nanocmb_theory.physics.background.expansion import Background
 from nanocmb_theory.physics.background.solver import solve_background
-from nanocmb_theory.physics.grids import multipole_nodes, refinement, resolution, wavenumbers
+from nanocmb_theory.physics.grids import (
+    focusing,
+    multipole_nodes,
+    refinement,
+    resolution,
+    wavenumbers,
+)
 from nanocmb_theory.physics.grids.source_times import Times, source_times
 from nanocmb_theory.physics.lensing import potential
-from nanocmb_theory.physics.line_of_sight import sampling, sources, tensors
+from nanocmb_theory.physics.line_of_sight import antipode, sampling, sources, tensors
 from nanocmb_theory.physics.line_of_sight.transfers import (
     EVERYWHERE,
     Transfers,
@@ -147,7 +153,10 @@ class Pipeline:
 
     @cached_property
     def precision(self) -> Precision:
-        precision = precision_for(self.settings.accuracy, self.settings.lmax)
+        return self._precision_to(self.settings.lmax)
+
+    def _precision_to(self, lmax: int) -> Precision:
+        precision = precision_for(self.settings.accuracy, lmax)
         for_each = [kind.refinement for kind in self.cosmology.kinds]
         if wanted := {name: max(r.get(name, 1) for r in for_each) for r in for_each for name in r}:
             precision = refined(precision, **wanted)
@@ -184,27 +193,41 @@ class Pipeline:
     @cached_property
     def mode_precision(self) -> Precision:
         """For the modes and their sources. Unlike `precision`, it follows the cosmology."""
-        return refinement.for_reionization(self.precision, self.thermal)
+        focus, thermal = self.focus, self.thermal
+        precision = self._precision_to(self._flat_lmax) if focus.stretch > 1 else self.precision
+        precision = refinement.for_reionization(focusing.for_late_times(precision, focus), thermal)
+        return focusing.with_whole_hierarchies(precision, thermal, focus)
 
     @cached_property
     def _lmax(self) -> int:
         return max(self.settings.lmax, LEAST_LMAX)
 
     @cached_property
+    def focus(self) -> focusing.Focus:
+        return focusing.focus_of(self.thermal, self._lmax)
+
+    @cached_property
+    def _flat_lmax(self) -> int:
+        """The lmax that would need the same wavenumbers in flat space."""
+        return round(self._lmax * self.focus.stretch)
+
+    @cached_property
     def multipoles(self) -> Multipoles:
         top = round(self._lmax + self.precision.lensing_margin)
-        boost = max(self.settings.lSampleBoost, refinement.multipole_boost(self.thermal))
-        return multipole_nodes.for_spectra(top, self.precision, boost)
+        boost = max(
+            self.settings.lSampleBoost, refinement.multipole_boost(self.thermal, self.focus)
+        )
+        return multipole_nodes.for_spectra(top, self.precision, boost, self.focus)
 
     @cached_property
     def x_max(self) -> float:
         """The largest kχ that is projected."""
-        return self._lmax + self.precision.reach * math.sqrt(self._lmax / LEAST_LMAX)
+        return self._flat_lmax + self.precision.reach * math.sqrt(self._flat_lmax / LEAST_LMAX)
 
     @cached_property
     def kmax(self) -> float:
         """Of the matter power spectrum, in 1/Mpc."""
-        return max(self.settings.kmax, self.precision.lensing_kmax * self._lmax / LEAST_LMAX)
+        return max(self.settings.kmax, self.precision.lensing_kmax * self._flat_lmax / LEAST_LMAX)
 
     @cached_property
     def times(self) -> Times:
@@ -220,6 +243,8 @@ class Pipeline:
         )
         if settings.source_modes or settings.source_spacing != Settings.source_spacing:
             resolution.check_modes(k_map, self.x_max)
+        if self.focus.is_past_equator:
+            k_map = wavenumbers.on_eigenvalues(k_map, self.thermal, self.mode_precision)
         kmax = max(self.matter_wavenumbers[-1], self.x_max / self.times.chi[0])
         # P(k) is better for a few modes past its end, but lensing is not.
         return wavenumbers.SourceWavenumbers.reaching(kmax, k_map, self.thermal, settings.kmax > 0)
@@ -264,7 +289,8 @@ class Pipeline:
         fine = self.fine_wavenumbers
         wanted = EVERYWHERE if self.cross_spectra else fine.shares(self.multipoles)
         values = project(self.fine_sources, *geometry, self.precision, self.threads, wanted)
-        return Transfers(self.multipoles, fine, values)
+        beyond = self.fine_sources, self.times, self.multipoles.ell, self.background
+        return Transfers(self.multipoles, fine, values, antipode.crossings(*beyond))
 
     @cached_property
     def exact_share(self) -> Array:
@@ -288,9 +314,10 @@ class Pipeline:
 
     @cached_property
     def limber(self) -> potential.Limber:
-        top = max(self._lmax + self.precision.potential_margin, self.precision.potential_lmax)
-        nodes = self.precision.limber_nodes
-        ell = multipole_nodes.for_potential(round(top), self.precision, self.settings.lSampleBoost)
+        margin = max(self.precision.potential_margin, self.precision.potential_share * self._lmax)
+        top = max(self._lmax + margin, self.precision.potential_lmax)
+        nodes, boost = self.precision.limber_nodes, self.settings.lSampleBoost
+        ell = multipole_nodes.for_potential(round(top), self.precision, boost, self.focus)
         return potential.prepare_limber(
             self.matter, self.thermal, ell, self.matter_wavenumbers, nodes, self.cross_spectra
         )
@@ -298,7 +325,7 @@ class Pipeline:
     @cached_property
     def lensing_redshifts(self) -> tuple[tuple[float, ...], Banded]:
         """Where to find the non-linear ratio, and the matrix from its excess to Limber's times."""
-        a = _lensing_scale_factors(self.precision.nonlinear_redshifts)
+        a = _lensing_scale_factors(self.mode_precision.nonlinear_redshifts)
         wanted = self.limber.tau * self.background.a_over_time(self.limber.tau)
         first, weights = cubic_matrix(-a, -np.maximum(wanted, a[-1]))
         # Before the last node, the excess grows as in second-order perturbation theory.
@@ -337,8 +364,7 @@ class _Sum(Pipeline):
     @cached_property
     def transfers(self) -> Transfers:
         first, second = (part.transfers for part in self.parts)
-        with np.errstate(all="ignore"):  # What no spectrum reads may be unset.
-            return replace(first, values=first.values + second.values)
+        return first.plus(second)
 
 
 def _trial_value(

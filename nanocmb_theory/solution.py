@@ -20,7 +20,7 @@ from nanocmb_theory.numerics.bounds import all_finite
 from nanocmb_theory.numerics.lazy import cached_property
 from nanocmb_theory.physics import nonlinear
 from nanocmb_theory.physics.background.expansion import Background
-from nanocmb_theory.physics.grids import resolution
+from nanocmb_theory.physics.grids import focusing, resolution
 from nanocmb_theory.physics.lensing import correlation, limber_cut, potential
 from nanocmb_theory.physics.line_of_sight import tensors
 from nanocmb_theory.physics.line_of_sight.transfers import Transfers
@@ -272,14 +272,13 @@ class Solution:
 
     def _check_resolved(self, name: str, transfers: Transfers, lmax: int) -> None:
         if (power := getattr(self._given, name)) is not None:
-            thermal = self._pipeline.thermal
-            distance = float(thermal.background.transverse(thermal.tau[-1] - thermal.tau_star))
+            distance = focusing.sky_distance(self._pipeline.thermal)
             resolution.check_power(name, power, transfers, distance, lmax)
 
     def _lens(self, unlensed: Spectra) -> Spectra:
-        settings = self._pipeline.settings
+        slow, settings = self._pipeline, self._pipeline.settings
         return correlation.lens(
-            unlensed, settings.lmax, self._pipeline.precision, settings.lSampleBoost
+            unlensed, settings.lmax, slow.precision, settings.lSampleBoost, slow.focus.magnification
         )
 
     @cached_property

@@ -24,7 +24,7 @@ from nanocmb_theory.precision import Precision
 SCALE_FACTOR, CONFORMAL_HUBBLE, HORIZON_RATE, HORIZON, COMMON_COLUMNS = range(5)
 EARLIEST_FRACTION = 1e-15  # of τ0
 # Near the equator of a closed space cot(√K τ) passes through zero, and the closures would turn
-# unstable. Their rate is kept above this over τ.
+# unstable. Their rate is kept above this over τ, and stays at that past the equator.
 LEAST_HORIZON_RATE = 0.2
 # A smooth history needs only this share of the nodes. The width of its reionisation, over √(τ τ0),
 # is above GENTLE_WIDTH, which leaves three nodes to it.
@@ -72,7 +72,8 @@ def common_columns(background: Background, tau: Array) -> list[Array]:
     a = np.minimum(tau * background.a_over_time(tau), 1.0)
     scale = math.sqrt(abs(background.curvature))
     tangent = np.tan if background.curvature > 0 else np.tanh
-    horizon_rate = scale / tangent(scale * tau) if scale else 1 / tau
+    to_equator = np.minimum(tau, background.antipode / 2)
+    horizon_rate = scale / tangent(scale * to_equator) if scale else 1 / tau
     horizon_rate = np.maximum(horizon_rate, LEAST_HORIZON_RATE / tau)
     return [a, background.expansion_rate(a) / a, horizon_rate, 1 / horizon_rate]
 

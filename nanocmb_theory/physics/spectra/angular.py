@@ -114,6 +114,12 @@ def at_every_multipole(multipoles: Multipoles, sampled: dict[str, Array]) -> dic
     return {name: result[row] for row, name in enumerate(sampled)}
 
 
+def alternating(multipoles: Multipoles, sampled: dict[str, Array]) -> dict[str, Array]:
+    """Like `at_every_multipole`, times (-1)^ℓ."""
+    sign = (-1) ** np.arange(multipoles.ell[-1] + 1)
+    return {name: sign * cl for name, cl in at_every_multipole(multipoles, sampled).items()}
+
+
 def projected_spectra(
     transfers: Transfers, power: Array, exact_share: Array, cross_spectra: bool
 ) -> dict[str, Array]:
@@ -125,7 +131,16 @@ def projected_spectra(
     if cross_spectra:
         sampled["tp"] = products(transfers, 0, 2, power)[2]
         sampled["ep"] = products(transfers, 1, 2, power)[2] * spin
-    return at_every_multipole(transfers.multipoles, sampled)
+    spectra = at_every_multipole(transfers.multipoles, sampled)
+    if crossings := transfers.crossings:  # Limber's formula has those of φφ.
+        sampled = {
+            name: crossings.products(*map("tep".index, name), power) * spin ** name.count("e")
+            for name in sampled
+            if name != "pp"
+        }
+        for name, cl in alternating(transfers.multipoles, sampled).items():
+            spectra[name] += cl
+    return spectra
 
 
 def scalar_spectra(
