@@ -7,7 +7,11 @@ from typing import Any, TypeVar
 
 from numba.extending import overload
 
-from nanocmb_theory.compiler.numba_internals import LEAN_WRAPPER, NO_REFERENCE_COUNTS
+from nanocmb_theory.compiler.numba_internals import (
+    LEAN_WRAPPER,
+    NO_REFERENCE_COUNTS,
+    REFERENCE_COUNTS,
+)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -20,7 +24,7 @@ _SHARED: dict[str, Any] = {
 OPTIONS: dict[str, Any] = {
     "kernel": {"nogil": True, **_SHARED},
     "inlined": {"forceinline": True, **NO_REFERENCE_COUNTS, **_SHARED},
-    "allocating": {"forceinline": True, **_SHARED},
+    "allocating": {"forceinline": True, **REFERENCE_COUNTS, **_SHARED},
     "subroutine": _SHARED,
 }
 

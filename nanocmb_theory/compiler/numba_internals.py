@@ -27,7 +27,8 @@ def known_options(**options: Any) -> dict[str, Any]:
 
 
 LEAN_WRAPPER = known_options(no_cfunc_wrapper=True)
-NO_REFERENCE_COUNTS = known_options(_nrt=False)
+# A function that states neither is compiled as its caller is.
+NO_REFERENCE_COUNTS, REFERENCE_COUNTS = known_options(_nrt=False), known_options(_nrt=True)
 
 
 def attach_cache(dispatcher: Any, load: Callable[..., Any], save: Callable[..., None]) -> None:
