@@ -11,6 +11,7 @@ from nanocmb_theory.inputs.view import CosmologyView
 from nanocmb_theory.precision import Precision
 
 Overrides = dict[type[Component], Mapping[str, Any]]
+NOTHING: Mapping[str, Any] = {}
 
 
 def make_components(
@@ -29,13 +30,20 @@ def make_components(
     asked: Overrides = {kind: {} for kind in cosmology.kinds if kind.defines("overrides")}
     values: dict[str, Any] = {}
     for _ in range(len(asked) + 1):
-        latest: Overrides = {kind: made(kind, values, asked).overrides() for kind in asked}
+        latest, refusals = dict.fromkeys(asked, NOTHING), []
+        for kind in asked:
+            try:
+                latest[kind] = made(kind, values, asked).overrides()
+            except DomainError as error:  # Another's override may yet put it right.
+                refusals.append(error)
         settled, asked = latest == asked or len(asked) == 1, latest
         values = _combined(cosmology, asked)
         if settled:
             break
     else:
         raise InputError(f"The overrides of {_listed(asked)} depend on each other in a circle.")
+    if refusals:
+        raise refusals[0]
     in_force = cosmology.overridden(values)
     view = CosmologyView(in_force, find)
     kinds = cosmology.kinds

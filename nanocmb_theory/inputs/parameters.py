@@ -63,6 +63,8 @@ def record_from(record: type, values: Mapping[str, Any]) -> Any:
         return record(**fields)
     offered = OF_SPECIES | of_components(fields)
     chosen = {name: given[name] for name in offered if name in given}
+    for name in (name for name in chosen if offered[name].choices):
+        offered[name].checked(chosen[name])  # A wrong word would switch on no model.
     cosmology = Cosmology(**fields, given=chosen)
     for name, value in chosen.items():
         if name not in cosmology.rules:
