@@ -55,7 +55,7 @@ def test_the_command_passes_an_example_and_plots_it(tmp_path, monkeypatch, capsy
     assert (
         main(["check", "twin_cdm.TwinCDM", "--set", "omtwinh2=0.03", "--out", str(tmp_path)]) == 0
     )
-    assert re.search(r"PASS. (\d+) of \1 checks passed. 3 not checked", capsys.readouterr().out)
+    assert re.search(r"PASS. (\d+) of \1 checks passed. 1 not checked", capsys.readouterr().out)
     assert (tmp_path / "effect.png").stat().st_size > 10_000
 
 
@@ -134,6 +134,7 @@ def test_the_gauge_mode_sees_an_error_that_conserves_energy_and_momentum():
 
 
 def test_what_cannot_be_judged_is_not_checked():
+    assert verdicts("Pure gauge mode", {"f_nid": 0.3}) == {"Pure gauge mode": "not checked"}
     assert verdicts("Convergence", {"w": -0.9, "accuracy": 4}) == {"Convergence": "not checked"}
     assert set(verdicts("Pure gauge mode", {"varying_me": 1.01}).values()) == {"not checked"}
     ppf = verdicts(

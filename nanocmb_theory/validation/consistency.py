@@ -23,6 +23,8 @@ WAVENUMBERS = np.geomspace(1e-3, 3, 200)  # of P(k), in 1/Mpc
 LOG_A = np.linspace(math.log(1e-8), 0, 40_001)
 # What is left of each parameter's distance from ΛCDM, in the limit of zero abundance.
 REMNANT = 1e-5
+# A cut-off takes the power to zero, so its error is measured against at least this of ΛCDM's.
+LEAST_POWER, LEAST_SPECTRUM = 0.2, 0.01
 
 
 def _solution(inputs: Inputs, reduces: bool = True) -> Solution:
@@ -124,11 +126,15 @@ class Model:
         density, or else at the defaults."""
         if self.lcdm_point:
             return self.inputs | {n: v for n, v in self.lcdm_point.items() if n in self.rules}
-        ways, little = (
-            [self.inputs | way for way in self._vanishing()],
-            math.sqrt(REMNANT) * self._largest_share(),
+        ways = [self.inputs | way for way in self._vanishing()]
+        shares, whole = [Model(way)._largest_share() for way in ways], self._largest_share()
+        faint = (
+            way
+            for most in (10 * REMNANT, math.sqrt(REMNANT))
+            for way, share in zip(ways, shares, strict=True)
+            if share <= most * whole
         )
-        return next((way for way in ways if Model(way)._largest_share() <= little), ways[0])
+        return next(faint, ways[0])
 
 
 def differences(first: Results, second: Results, plain: Results) -> dict[str, float]:
@@ -142,6 +148,7 @@ def differences(first: Results, second: Results, plain: Results) -> dict[str, fl
     }
     found = {}
     for title, (name, span) in spans.items():
-        scale = np.maximum(np.abs(second[name]), 0.01 * plain[name])
+        least = LEAST_POWER if name == "matter" else LEAST_SPECTRUM
+        scale = np.maximum(np.abs(second[name]), least * plain[name])
         found[title] = 100 * float(np.max((np.abs(first[name] - second[name]) / scale)[span]))
     return found

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from nanocmb_theory.components import Gravity
+from nanocmb_theory.components import Component, Gravity
 from nanocmb_theory.components.hooks import blaming_hooks
 from nanocmb_theory.errors import DomainError, InputError
 from nanocmb_theory.physics.perturbations.dry_run import changes_only_scalars
@@ -48,8 +48,13 @@ def _compared(
     return [Check(f"{title}: {name} (%)", value, limit) for name, value in found.items()]
 
 
+def _is_perturbed(part: Component) -> bool:
+    """A cosmological constant has a fluid's equations, but nothing for them to act on."""
+    return part.defines("stress") and bool(part.enthalpy(np.exp(LOG_A[::100])).any())
+
+
 def _with_equations(model: Model) -> list[type]:
-    kinds = [kind for kind in model.kinds if kind.defines("stress") or kind.defines("metric")]
+    kinds = [type(p) for p in model.components() if p.defines("metric") or _is_perturbed(p)]
     if not kinds:
         raise NotCheckedError("The model has no equations for perturbations.")
     return list(kinds)
@@ -101,6 +106,8 @@ def _leans_on_the_frame(model: Model) -> bool:
 
 
 def _gauge(model: Model) -> list[Check]:
+    if assuming := [kind.__name__ for kind in model.kinds if kind.assumes_cdm_frame]:
+        raise NotCheckedError(f"{assuming[0]} says that its equations hold only in our gauge.")
     kinds, slow = _with_equations(model), _moving(model).pipeline
     with blaming_hooks(), np.errstate(all="ignore"):
         worst = float(
@@ -228,7 +235,7 @@ CHECKS: dict[str, tuple[str, Callable[[Model], list[Check]]]] = {
     ),
     "Convergence": (
         "The change when `accuracy` is doubled, tensors included. If it is large, run at a higher "
-        "`accuracy`, or give the model's `frequency`.",
+        "`accuracy`, or give the model's `frequency` or `refinement`.",
         _convergence,
     ),
     "Reduction": (

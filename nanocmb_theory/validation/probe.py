@@ -180,16 +180,11 @@ class Probe:
             if i in self.members:
                 other = self.system.parts[j]
                 frame = y[self.places[j]][other.velocity_row] / other.velocity_unit
-                gained = exchange.rate[n], *call(i, "exchange", now, metric, seen[i], seen[j])
+                energy, force = call(i, "exchange", now, metric, seen[i], seen[j])
                 for body, sign in ((i, 1), (j, -1)):
+                    gained = Gained(sign * exchange.rate[n], sign * energy, sign * force, frame)
                     call(body, "resist", stiff[self.places[body]], now, 0.0, frame)
-                    call(
-                        body,
-                        "absorb",
-                        rate[self.places[body]],
-                        now,
-                        Gained(*(sign * x for x in gained), frame),
-                    )  # type: ignore[call-arg]
+                    call(body, "absorb", rate[self.places[body]], now, gained)
         return np.add(rate, stiff).view(np.ndarray), np.array([*seen.values()])
 
     def tensors(self, n: int, strain_rate: Array) -> tuple[Array, Array]:
@@ -220,4 +215,4 @@ def _rows(part: Component, k: float, tensors: bool) -> int:
     if tensors:
         return part.tensor_rows()
     truncations = part.truncations(Groups(np.array([k]), np.array([k]), np.array([True]), 1.0))
-    return next((int(np.max(t.rows)) for t in truncations if np.max(t.rows)), 0)
+    return next((int(np.max(rows)) for _, rows, *_ in truncations if np.max(rows)), 0)

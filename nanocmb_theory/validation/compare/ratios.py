@@ -10,6 +10,7 @@ from nanocmb_theory import solve
 from nanocmb_theory.validation import class_results, figures
 from nanocmb_theory.validation.class_results import LMAX, POWER_WAVENUMBERS
 from nanocmb_theory.validation.compare.residuals import Band
+from nanocmb_theory.validation.consistency import LEAST_POWER
 from nanocmb_theory.validation.cosmologies import Cosmology, describe, without_new_physics
 from nanocmb_theory.validation.references import Reference
 from nanocmb_theory.validation.report import Cell, Check, Section, Table
@@ -25,8 +26,6 @@ BAND_LIMITS = {
 OTHERS = {"sigma8": "σ8", "rdrag": "r_drag", "power": "P(k) to 2/Mpc"}
 LIMITS = {band.label: limit for band, limit in BAND_LIMITS.items()}
 LIMITS |= {OTHERS["sigma8"]: 0.3, OTHERS["power"]: 1.0}
-# A cut-off takes the power to zero, so its error is measured against at least this of ΛCDM's.
-LEAST_POWER = 0.2
 
 
 def our_results(cosmology: Cosmology) -> Arrays:
