@@ -19,13 +19,13 @@ def start(y, mode, layout, values, constants, now):
     # MasslessNeutrinos
     own1 = Own1(rho=values[5], rows=layout[9])
     # MassiveNeutrinos
-    own2 = Own2(mass_over_momentum=constants[5], rows=layout[12], weights=constants[6], enthalpy=values[6], massless=y1, rho=values[7], massless_rows=layout[9], fastest_streaming=constants[0])
+    own2 = Own2(mass_over_momentum=constants[6], rows=layout[12], weights=constants[7], enthalpy=values[6], massless=y1, rho=values[7], massless_rows=layout[9], fastest_streaming=constants[0])
     # DarkEnergyFluid
-    own3 = Own3(cs2=constants[1], one_plus_w=values[8], exchanged_energy=constants[2], rho=values[9], w_slope=values[10])
+    own3 = Own3(cs2=constants[1], one_plus_w=values[8], exchanged_energy=constants[2], rho=values[9], w_slope=values[10], slowing=constants[3])
     # Baryons
     own4 = Own4(rho=values[11], cs2=values[12])
     # Photons
-    own5 = Own5(rho=values[13], opacity=values[14], polarization_lmax=constants[3], rows=layout[21], tau_star=constants[4], drag_velocity=dragging)
+    own5 = Own5(rho=values[13], opacity=values[14], polarization_lmax=constants[4], rows=layout[21], tau_star=constants[5], drag_velocity=dragging)
     # Gravity
     own6 = Own6(others=others)
     seed = initial_conditions.scalar(y, now, mode)
@@ -74,13 +74,13 @@ def substep(y, stiff, rate, step, drag, out, recording, roles, layout, values, c
     # MasslessNeutrinos
     own1 = Own1(rho=values[5], rows=layout[9])
     # MassiveNeutrinos
-    own2 = Own2(mass_over_momentum=constants[5], rows=layout[12], weights=constants[6], enthalpy=values[6], massless=y1, rho=values[7], massless_rows=layout[9], fastest_streaming=constants[0])
+    own2 = Own2(mass_over_momentum=constants[6], rows=layout[12], weights=constants[7], enthalpy=values[6], massless=y1, rho=values[7], massless_rows=layout[9], fastest_streaming=constants[0])
     # DarkEnergyFluid
-    own3 = Own3(cs2=constants[1], one_plus_w=values[8], exchanged_energy=constants[2], rho=values[9], w_slope=values[10])
+    own3 = Own3(cs2=constants[1], one_plus_w=values[8], exchanged_energy=constants[2], rho=values[9], w_slope=values[10], slowing=constants[3])
     # Baryons
     own4 = Own4(rho=values[11], cs2=values[12])
     # Photons
-    own5 = Own5(rho=values[13], opacity=values[14], polarization_lmax=constants[3], rows=layout[21], tau_star=constants[4], drag_velocity=dragging)
+    own5 = Own5(rho=values[13], opacity=values[14], polarization_lmax=constants[4], rows=layout[21], tau_star=constants[5], drag_velocity=dragging)
     # Gravity
     own6 = Own6(others=others)
     rate0 = rows_from(rate, layout[5])
@@ -147,7 +147,7 @@ def substep(y, stiff, rate, step, drag, out, recording, roles, layout, values, c
         named2 = outputs2(own2, y2, now, metric, part2)
         named4 = outputs4(own4, y4, now, metric, part4)
         dragging = drags.mean_velocity(((1, 0),), 1, grip, (v4, v5), zero)
-        own5 = Own5(rho=values[13], opacity=values[14], polarization_lmax=constants[3], rows=layout[21], tau_star=constants[4], drag_velocity=dragging)
+        own5 = Own5(rho=values[13], opacity=values[14], polarization_lmax=constants[4], rows=layout[21], tau_star=constants[5], drag_velocity=dragging)
         named5 = outputs5(own5, y5, now, metric, part5)
         out[0] = metric[0]
         out[1] = metric[1]
@@ -230,13 +230,13 @@ def substep(y, stiff, rate, step, drag, out, recording, roles, layout, values, c
     # MasslessNeutrinos
     own1 = Own1(rho=values[5], rows=layout[9])
     # MassiveNeutrinos
-    own2 = Own2(mass_over_momentum=constants[5], rows=layout[12], weights=constants[6], enthalpy=values[6], massless=y1, rho=values[7], massless_rows=layout[9], fastest_streaming=constants[0])
+    own2 = Own2(mass_over_momentum=constants[6], rows=layout[12], weights=constants[7], enthalpy=values[6], massless=y1, rho=values[7], massless_rows=layout[9], fastest_streaming=constants[0])
     # DarkEnergyFluid
-    own3 = Own3(cs2=constants[1], one_plus_w=values[8], exchanged_energy=constants[2], rho=values[9], w_slope=values[10])
+    own3 = Own3(cs2=constants[1], one_plus_w=values[8], exchanged_energy=constants[2], rho=values[9], w_slope=values[10], slowing=constants[3])
     # Baryons
     own4 = Own4(rho=values[11], cs2=values[12])
     # Photons
-    own5 = Own5(rho=values[13], opacity=values[14], polarization_lmax=constants[3], rows=layout[21], tau_star=constants[4], drag_velocity=dragging)
+    own5 = Own5(rho=values[13], opacity=values[14], polarization_lmax=constants[4], rows=layout[21], tau_star=constants[5], drag_velocity=dragging)
     # Gravity
     own6 = Own6(others=others)
     rate0 = rows_from(rate, layout[5])
@@ -307,7 +307,7 @@ def substep(y, stiff, rate, step, drag, out, recording, roles, layout, values, c
         named2 = outputs2(own2, y2, now, metric, part2)
         named4 = outputs4(own4, y4, now, metric, part4)
         dragging = drags.mean_velocity(((1, 0),), 1, grip, (v4, v5), zero)
-        own5 = Own5(rho=values[13], opacity=values[14], polarization_lmax=constants[3], rows=layout[21], tau_star=constants[4], drag_velocity=dragging)
+        own5 = Own5(rho=values[13], opacity=values[14], polarization_lmax=constants[4], rows=layout[21], tau_star=constants[5], drag_velocity=dragging)
         named5 = outputs5(own5, y5, now, metric, part5)
         out[0] = metric[0]
         out[1] = metric[1]

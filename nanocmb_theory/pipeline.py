@@ -280,7 +280,7 @@ class Pipeline:
             self.perturbations, coarse.k, times, self.thermal, self.mode_precision
         )
         # Unless Tφ or Eφ is wanted, Limber's formula has all of the potential past this k.
-        last = math.inf if self.cross_spectra else sampling.FADE_START / times.coarse_spacing[-1]
+        last = math.inf if self.cross_spectra else sampling.FADE_START / times.limber_step
         return sampling.fine_sources(table, coarse, self.fine_wavenumbers, times, last)
 
     @cached_property
@@ -295,7 +295,7 @@ class Pipeline:
     @cached_property
     def exact_share(self) -> Array:
         """Of the lensing potential, for as many of the fine wavenumbers as have any."""
-        k, step = self.fine_wavenumbers.k, self.times.coarse_spacing.item(-1)
+        k, step = self.fine_wavenumbers.k, self.times.limber_step
         return exact_lensing_share(k[: k.searchsorted(sampling.FADE_START / step)], step)
 
     @cached_property

@@ -75,7 +75,8 @@ class Precision:
     # Wavenumbers of the sources, as nodes per unit k τ*
     reionization_density: float = _scaled(16.0, 1)
     acoustic_density: float = _scaled(0.3, 1, survey=0.34)
-    log_density: float = _scaled(4.0, 1)  # per e-fold
+    log_density: float = _scaled(4.0, 1)  # per e-fold...
+    matter_density: float = _scaled(1.0, 0)  # ...and times this, past those that the CMB sees
     lensing_kmax: float = _scaled(5.0, 1)  # 1/Mpc, for lmax = 2500
 
     # Times of the sources
@@ -106,6 +107,7 @@ class Precision:
     potential_lmax: float = _scaled(9000.0, 0.25, survey=12500.0)  # ...which has at least these
     lensing_angle: float = _scaled(0.08, 0.5)  # radians: correlations are lensed up to this...
     lensing_phase: float = _scaled(50.0, 0.5)  # ...plus this over ℓ
+    limber_steps: float = _scaled(1.0, 0)  # the last steps of the sources to `Times.limber_step`
     limber_nodes: int = _scaled(64, 1)
     nonlinear_redshifts: int = _scaled(8, 1, survey=10)
 
@@ -134,12 +136,17 @@ def precision_for(accuracy: float, lmax: int = 0) -> Precision:
 
 
 @functools.lru_cache(maxsize=16)
-def refined(precision: Precision, equations: float = 1.0, sources: float = 1.0) -> Precision:
-    """With more times, for a component's `refinement`."""
+def refined(
+    precision: Precision, equations: float = 1.0, sources: float = 1.0, modes: float = 1.0
+) -> Precision:
+    """With more nodes, for a component's `refinement`."""
     return dataclasses.replace(
         precision,
         root_time_nodes=precision.root_time_nodes * equations,
         log_time_nodes=precision.log_time_nodes * equations,
         late_step=precision.late_step / sources,
         step_growth=precision.step_growth / math.sqrt(sources),
+        # The potential is shared out as before, so that a model goes smoothly to ΛCDM.
+        limber_steps=precision.limber_steps * sources,
+        matter_density=precision.matter_density * modes,
     )

@@ -71,6 +71,13 @@ def test_zones_recombine_as_universes_of_their_own_density():
     assert worst(electrons(clumping_b=0), alone(1)) < 1e-8
 
 
+def test_clumping_shrinks_the_sound_horizon_as_in_its_paper():
+    """At the means of Jedamzik & Pogosian's M1, within a tenth of their errors."""
+    clumpy = solve(clumping_b=0.61, ombh2=0.0227, omch2=0.1216, H0=71.03)
+    assert clumpy.derived("zstar") == pytest.approx(1107.9, abs=0.4)
+    assert clumpy.derived("rdrag") == pytest.approx(144.89, abs=0.064)
+
+
 def test_zones_and_dark_energies_do_not_combine_with_their_kind():
     with pytest.raises(InputError, match="only one of BaryonClumping.gas_zones and TwoZones"):
         solve(clumping_b=1, components=[TwoZones]).derived("zstar")
@@ -106,7 +113,7 @@ SWEEPS = {
     "clumping": lambda u: {"clumping_b": 10 * u[0] ** 2},
     "interacting": lambda u: {"xi_ide": -u[0], "w": -1 + 0.3 * u[1] ** 4, "omch2": 0.12 * u[2]},
     "phantom": lambda u: {"xi_ide": u[0], "w": -1 - u[1] ** 2, "omch2": 0.15 + 0.2 * u[2]},
-    "coupled": lambda u: {"beta_cde": u[0] - 0.5, "lambda_cde": 1.2 * u[1]},
+    "coupled": lambda u: {"beta_cde": 0.6 * u[0] - 0.3, "lambda_cde": 1.2 * u[1]},
     "ultralight": lambda u: {"m_axion": 10 ** (4 * u[0] - 28), "f_axion": u[1] / 2},
     "axion fluid": lambda u: {
         "dark_energy_model": "AxionEffectiveFluid", "w_n": u[0], "fde_zc": u[1] / 2,

@@ -153,6 +153,14 @@ def test_it_goes_to_lcdm_in_proportion(others, name, step):
 
 
 @slow
+def test_dark_acoustic_oscillations_are_resolved():
+    inputs = ETHOS | {"f_idm": 0.5, "a_idm_dr": 1e11}
+    k = np.geomspace(0.3, 2, 100)
+    rough, fine = (solve(**inputs, accuracy=each).matter_power(k) for each in (1, 2))
+    assert np.abs((rough - fine) / solve().matter_power(k)).max() < 1e-3
+
+
+@slow
 def test_a_relic_can_be_a_neutrino_or_cold_matter():
     relic = {"m_ncdm": 0.3, "T_ncdm": NEUTRINO * (3.044 / 3) ** 0.25, "nnu": 3.044 * 2 / 3}
     assert worst(spectra(**relic), spectra(mnu=0.3)) < 3e-4

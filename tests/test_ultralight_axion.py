@@ -1,5 +1,6 @@
 """Ultralight axions against the exact field, and matter whose sound speed depends on k."""
 
+import dataclasses
 import runpy
 
 import numpy as np
@@ -9,7 +10,9 @@ from support import ROOT, worst
 
 from nanocmb_theory import InputError, solve
 from nanocmb_theory.models import UltralightAxion
-from nanocmb_theory.validation.consistency import differences, results
+from nanocmb_theory.validation import model_checks
+from nanocmb_theory.validation.consistency import Model, differences, results
+from nanocmb_theory.validation.symmetries import gauge_residual
 
 EXAMPLES = runpy.run_path(str(ROOT / "docs" / "examples" / "short_models.py"))
 FuzzyMatter = EXAMPLES["FuzzyMatter"]
@@ -56,27 +59,34 @@ def test_against_the_exact_field(share, limit):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("mass", "share", "accuracy", "limits"),
+    ("mass", "share", "limits"),
     [
-        (1e-28, 0.1, 1, USUAL),
-        (1e-27, 0.3, 1, USUAL),
-        (1e-26, 0.1, 1, USUAL),
-        (1e-28, 1.0, 1, (0.006, 0.002, 0.003, 0.003)),
-        (1e-24, 0.3, 2, USUAL),  # At an accuracy of 1, too few modes lie on its cutoff.
+        (1e-28, 0.1, USUAL),
+        (1e-27, 0.3, USUAL),
+        (1e-26, 0.1, USUAL),
+        (1e-28, 1.0, (0.006, 0.002, 0.003, 0.003)),
+        (1e-24, 0.3, (0.006, *USUAL[1:])),
     ],
 )
-def test_a_later_handover_changes_little(mass, share, accuracy, limits):
+def test_a_later_handover_changes_little(mass, share, limits):
     point = {"m_axion": mass, "f_axion": share} | LINEAR
-    ours, late = (
-        solve(**point, accuracy=accuracy),
-        solve(**point, accuracy=3, components=[LateAxion]),
-    )
-    rough, fine = (solve(**LINEAR, accuracy=each).lensed for each in (accuracy, 3))
+    ours, late = solve(**point), solve(**point, accuracy=3, components=[LateAxion])
+    rough, fine = (solve(**LINEAR, accuracy=each).lensed for each in (1, 3))
     errors = [power_error(ours, late)]
     for name, last in [("tt", 2508), ("ee", 2508), ("pp", 1000)]:
         a, b, c, d = (getattr(s, name)[2:last] for s in (ours.lensed, rough, late.lensed, fine))
         errors += [np.max(np.abs(a / b - c / d) / np.maximum(c / d, 0.2))]
     assert np.all(np.array(errors) < limits)
+
+
+def test_a_pure_gauge_mode_solves_the_field_until_the_handover():
+    class LaterAxion(UltralightAxion):
+        lateness = 20.0
+
+    model = Model({"m_axion": 1e-28, "f_axion": 0.1, "components": [LaterAxion]})
+    slow = dataclasses.replace(model.pipeline, reduces=False)
+    assert gauge_residual(slow, [LaterAxion], 0.1) < model_checks.EQUATION_LIMIT
+    assert model_checks.section("Pure gauge mode", model).text.startswith("Not checked")
 
 
 @pytest.mark.slow

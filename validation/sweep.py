@@ -63,7 +63,7 @@ DECADES = 5
 LARGEST_TRANSFER = 10.0
 
 
-def _value(random: np.random.Generator, low: float, high: float) -> float:
+def draw_between(random: np.random.Generator, low: float, high: float) -> float:
     """An end of the range, or a draw that is uniform or log-uniform in it."""
     kind = random.random()
     if kind < 0.15:
@@ -80,7 +80,7 @@ def anywhere(random: np.random.Generator) -> Point:
     """From a few parameters to most of them are moved, and the rest keep Planck's values."""
     share = random.choice([0.1, 0.25, 0.6])
     point: Point = {
-        name: _value(random, *limits)
+        name: draw_between(random, *limits)
         for name, limits in LIMITS.items()
         if random.random() < (share / 3 if name in OFTEN_REFUSED else share)
     }

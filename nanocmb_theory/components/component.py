@@ -102,12 +102,14 @@ class Component(ThermalEffect):
     exchanges_with: ClassVar[type | str | None] = None
     # Whether nothing in it changes much faster than the universe expands, so coarse tables do.
     varies_slowly: bool = False
-    # How many times the usual number of times it needs: "equations", for the table of what they
-    # read, and "sources", for the line of sight after recombination.
+    # How many times the usual number of nodes it needs: "equations", for the table of what they
+    # read, "sources", for the line of sight after recombination, and "modes", for P(k) at high k.
     refinement: ClassVar[Mapping[str, float]] = {}
     # For `nanocmb check`: the values of its parameters at which it is ΛCDM, if not the defaults,
     # and any inputs that this ΛCDM has in its place, such as omch2.
     lcdm_point: ClassVar[Mapping[str, Any]] = {}
+    # Whether its equations hold only where the CDM rests, so that no gauge mode solves them.
+    assumes_cdm_frame: ClassVar[bool] = False
     # Inputs of the primordial spectrum that it reads by a computed name. The rest are noticed.
     reads: ClassVar[tuple[str, ...]] = ()
     streams_freely: ClassVar[bool] = False
@@ -394,8 +396,8 @@ class Component(ThermalEffect):
         unless kΔτ is below 1.3."""
         return self.defines("relax") or self.damping_rates is not None
 
-    def truncations(self, groups: Groups) -> list[Truncation]:
-        """Its number of rows, in the order in which that changes."""
+    def truncations(self, groups: Groups) -> Sequence[tuple[Any, ...]]:
+        """Its number of rows, as pairs of a conformal time in Mpc and the number from then on."""
         return [Truncation(0.0, self.rows)]
 
     def regrow(self, old: Rows, new: Rows, new_rows: int) -> None:

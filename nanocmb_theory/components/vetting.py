@@ -4,8 +4,8 @@ import difflib
 import functools
 import inspect
 import warnings
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Hashable, Iterable
+from typing import Any, cast
 
 from nanocmb_theory.compiler import reach
 from nanocmb_theory.compiler.references import CHAINED, PACKAGE, home, read_code
@@ -15,7 +15,7 @@ from nanocmb_theory.errors import AccuracyWarning, InputError
 
 Kinds = tuple[type[Component], ...]
 
-REFINABLE = ("equations", "sources")
+REFINABLE = ("equations", "sources", "modes")
 NEARNESS = 0.85  # of a misspelling, as difflib measures it
 # What other codes and papers call a hook.
 SYNONYMS = {
@@ -42,14 +42,9 @@ COMPANIONS = {
 
 def vet(kinds: Kinds) -> None:
     """A name that any of these classes uses is a helper, and is left alone."""
-    _vet(
-        kinds,
-        tuple(
-            (name, getattr(value, "__code__", None))
-            for k in kinds
-            for name, value in _added(k).items()
-        ),
-    )
+    added = [item for kind in kinds for item in _added(kind).items()]
+    version = tuple((name, getattr(value, "__code__", None)) for name, value in added)
+    _vet(cast(Hashable, kinds), version)
 
 
 @functools.lru_cache(maxsize=64)

@@ -16,7 +16,7 @@ __all__ = ["CoupledQuintessence"]
 class CoupledQuintessence(Component):
     """Its state is φ and φ', and its rows are δφ and δφ'."""
 
-    beta_cde = Parameter(0.0, (-0.5, 0.5), meaning="β, the coupling to cold dark matter")
+    beta_cde = Parameter(0.0, (-0.3, 0.3), meaning="β, the coupling to cold dark matter")
     lambda_cde = Parameter(0.0, (0, 1.2), meaning="λ, the slope of the potential")
 
     role = "dark energy"

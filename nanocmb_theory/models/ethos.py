@@ -29,6 +29,7 @@ class EthosDarkMatter(InteractingDarkMatter):
     )
 
     switched_on_by = ("a_idm_dr",)
+    refinement = {"modes": 2.0}  # for the dark acoustic oscillations
 
     def drags(self, a: np.ndarray) -> dict[Any, np.ndarray]:
         radiation = self.background.find("DarkRadiation").density(a) * (a * a * a)

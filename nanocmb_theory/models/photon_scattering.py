@@ -24,6 +24,7 @@ class PhotonScatteringDarkMatter(InteractingDarkMatter):
     )
 
     switched_on_by = ("u_idm_g",)
+    refinement = {"modes": 2.0}  # for its acoustic oscillations
 
     def drags(self, a: np.ndarray) -> dict[Any, np.ndarray]:
         photons = self.background.find("Photons").density(a)

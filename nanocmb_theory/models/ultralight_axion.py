@@ -11,8 +11,6 @@ from typing import Any
 import numpy as np
 
 from nanocmb_theory.components import DENSITY_UNIT, Component, Parameter, Stress
-from nanocmb_theory.components.fluid import mobility
-from nanocmb_theory.components.records import Truncation
 from nanocmb_theory.constants import C_LIGHT, ELECTRON_VOLT, MPC, PLANCK
 
 __all__ = ["UltralightAxion"]
@@ -35,6 +33,8 @@ class UltralightAxion(Component):
     role = "cold"
     rows = 4
     reduction = "carried"
+    assumes_cdm_frame = True  # The handover goes by that frame's clock.
+    refinement = {"modes": 2.0}
     lateness = 1.0
     log_first_density: float
 
@@ -124,10 +124,10 @@ class UltralightAxion(Component):
             gradient = free * k * (k / mass * y[2] + velocity * metric.z)
             rate[3] = -3 * hubble * y[3] - mass * y[2] - gradient
 
-    def truncations(self, groups: Any) -> list[Truncation]:
+    def truncations(self, groups: Any) -> list[tuple[float, int]]:
         a = self.thermal.a[1:]
         end = np.interp(self.begin + self.length, self.state(a)[0], self.thermal.tau[1:])
-        return [Truncation(0.0, 4), Truncation(1.05 * end, 2)]
+        return [(0.0, 4), (1.05 * end, 2)]
 
     def _oscillating(self, a: np.ndarray) -> np.ndarray:
         """1 while there is a field. Then it fades, so that the steps lengthen gradually."""
@@ -168,6 +168,12 @@ def fluid_w(state: Any, a: Any) -> Any:
 def sound2(w: Any, momentum: Any) -> Any:
     """The fluid's, for a wave whose k/ma is `momentum`."""
     return (momentum / (1 + np.sqrt(1 + momentum * momentum))) ** 2 + w
+
+
+def mobility(phase2: Any) -> Any:
+    """Slows a wave whose frequency is √phase2 times the highest that we follow. It scales every
+    force alike, so the state in which they balance stays exact."""
+    return 1 / np.sqrt(np.sqrt(1 + phase2**4))
 
 
 def fluid_pressure(self: Any, y: Any, now: Any) -> Any:

@@ -33,6 +33,7 @@ class Times:
     weight: Array
     coarse_spacing: Array  # the spacing if reionisation had no extra nodes; it only grows
     chi: Array
+    limber_step: float  # Limber's formula has the lensing potential of waves shorter than this
 
     def __post_init__(self) -> None:
         """Kernels turn these into rows of tables, unchecked."""
@@ -128,4 +129,5 @@ def source_times(thermal: Thermal, x_max: float, precision: Precision) -> Times:
     tau = interpolate(count, tau, count.item(0) + step * np.arange(0.5, nodes))
     weight, coarse_spacing = np.empty(nodes), np.empty(nodes)
     _spacings(density, tau, step, weight, coarse_spacing)
-    return Times(tau, weight, coarse_spacing, thermal.tau.item(-1) - tau)
+    limber_step = coarse_spacing.item(-1) * precision.limber_steps
+    return Times(tau, weight, coarse_spacing, thermal.tau.item(-1) - tau, limber_step)

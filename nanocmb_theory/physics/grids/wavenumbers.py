@@ -70,10 +70,11 @@ def scalar_k_map(
         # The quadrupole at reionisation rings as j_2(kτ), with τ about 20 τ*.
         ringing = (1 + 4 * y * y) ** (-1 / 5) / (1 + (y / precision.reionization_reach) ** 4)
         acoustic = 1 / (1 + (y / visible) ** 6)
+        for_matter = 1 + (precision.matter_density - 1) * (1 - acoustic)
         return (
             precision.reionization_density * ringing
             + precision.acoustic_density * acoustic
-            + precision.log_density / (1 + y)
+            + precision.log_density * for_matter / (1 + y)
         )
 
     shape = equidistributed if spacing == "equidistributed" else np.reciprocal

@@ -89,7 +89,7 @@ def prepare_limber(
         multipoles,
         tau,
         k,
-        exact_lensing_share(k, matter.times.coarse_spacing[-1]),
+        exact_lensing_share(k, matter.times.limber_step),
         deflection**2,
         cross,
         _with_mirror_image(deflection, nodes if chi.size > nodes else 0),

@@ -180,7 +180,7 @@ def make_plan(
     """For scalars, or for gravitational waves if given `stops`. `a` is that of the table."""
     thermal, precision, count = parts[0].thermal, parts[0].precision, groups.lowest.size
     if stops is None:
-        truncations = [part.truncations(groups) for part in parts]
+        truncations = [[Truncation(*each) for each in part.truncations(groups)] for part in parts]
         averaged_from = _averaging_times(parts, groups)
         switch = _reduction_times(parts, averaged_from, groups)
     else:
