@@ -8,13 +8,14 @@ from nanocmb_theory.version import __version__
 
 if TYPE_CHECKING:
     from nanocmb_theory.sampler.fast_mcmc import FastMCMC
-    from nanocmb_theory.theory import NanoCMB
+    from nanocmb_theory.theory import NanoCLASS, NanoCMB
 
 __all__ = [
     "AccuracyWarning",
     "DomainError",
     "FastMCMC",
     "InputError",
+    "NanoCLASS",
     "NanoCMB",
     "Solution",
     "__version__",
@@ -24,10 +25,10 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     """Import Cobaya only for those who use the plugin or the sampler."""
-    if name == "NanoCMB":
-        from nanocmb_theory.theory import NanoCMB
+    if name in ("NanoCLASS", "NanoCMB"):
+        from nanocmb_theory import theory
 
-        return NanoCMB
+        return getattr(theory, name)
     if name == "FastMCMC":
         from nanocmb_theory.sampler.fast_mcmc import FastMCMC
 

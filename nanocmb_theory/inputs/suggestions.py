@@ -56,13 +56,24 @@ CLASS_NAMES = {
     "non linear": "halofit_version",
     "hmcode_version": "halofit_version",
     "recombination": "recfast_approx_model",
+    "reio_parametrization": "tau, zrei or reionization_history",
 }
+
+# Names that share less than this of their letters are seldom slips for one another.
+LIKENESS = 0.75
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
     """A hint to append to a complaint about an unknown name."""
     if name in CLASS_NAMES:
         return f" That is CLASS's name. Use {CLASS_NAMES[name]}."
-    spellings = {other.lower(): other for other in known}
-    close = difflib.get_close_matches(str(name).lower(), spellings, n=1)
-    return f" Did you mean {spellings[close[0]]}?" if close else ""
+    return nearest(name, known)
+
+
+def nearest(name: str, known: Iterable[str]) -> str:
+    """The same, from its spelling alone. Letter case only breaks a tie."""
+    names = sorted(known)
+    close = difflib.get_close_matches(str(name).lower(), map(str.lower, names), 1, LIKENESS)
+    tied = [other for other in names if other.lower() in close]
+    best = difflib.get_close_matches(str(name), tied, 1, 0)
+    return f" Did you mean {best[0]}?" if best else ""

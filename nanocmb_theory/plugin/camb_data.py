@@ -1,4 +1,4 @@
-"""A stand-in for CAMB's results object, with the background calls that likelihoods make of it.
+"""A stand-in for CAMB's results object, with the calls that likelihoods make of it.
 
 Names, arguments and units are CAMB's: Mpc, km/s/Mpc and Gyr. A number in gives a number out.
 """
@@ -13,9 +13,11 @@ from numpy.typing import ArrayLike
 
 from nanocmb_theory.compiler.jit import Array
 from nanocmb_theory.constants import C_KM_S, C_LIGHT, GYR, MPC
-from nanocmb_theory.inputs.records import Primordial
+from nanocmb_theory.inputs.records import Primordial, Settings
 from nanocmb_theory.physics.background.expansion import Background, scale_factor
 from nanocmb_theory.physics.spectra import primordial
+from nanocmb_theory.plugin.camb_spectra import SpectraCalls
+from nanocmb_theory.plugin.products import Requests
 from nanocmb_theory.plugin.translation import CAMB_DEFAULTS
 from nanocmb_theory.solution import Solution
 
@@ -65,12 +67,14 @@ class Parameters(_StandIn):
 
     _path = "CAMBdata.Params"
 
-    def __init__(self, solution: Solution, spectrum: Primordial, values: Mapping[str, Any]) -> None:
-        self._solution, self._spectrum, self._values = (
-            solution,
-            spectrum,
-            CAMB_DEFAULTS | dict(values),
-        )
+    def __init__(
+        self, solution: Solution, spectrum: Primordial, values: Mapping[str, Any], reach: Settings
+    ) -> None:
+        self._solution, self._spectrum = solution, spectrum
+        self._values = CAMB_DEFAULTS | dict(values)
+        self.max_l, self.max_l_tensor = reach.lmax, reach.max_l_tensor
+        self.DoLensing = values.get("DoLensing", True)
+        self.WantTensors = primordial.has_tensors(spectrum)
 
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *PARAMETERS]
@@ -124,12 +128,11 @@ class Parameters(_StandIn):
         return _plain(power.reshape(np.shape(k)))
 
 
-class CAMBdata(_StandIn):
+class CAMBdata(SpectraCalls, _StandIn):
     def __init__(
-        self, solution: Solution, background: Background, params: Parameters, redshifts: Array
+        self, solution: Solution, background: Background, params: Parameters, requests: Requests
     ) -> None:
-        """`redshifts` are those of the matter products."""
-        self._solution, self._background, self._redshifts = solution, background, redshifts
+        self._solution, self._background, self._requests = solution, background, requests
         self.Params = params
         self.curv = background.curvature
         self.flat, self.closed = self.curv == 0, self.curv > 0
@@ -143,7 +146,7 @@ class CAMBdata(_StandIn):
         return self._solution.derived(RESULTS[name]) if name in RESULTS else self._lacks(name)
 
     def copy(self) -> "CAMBdata":
-        return CAMBdata(self._solution, self._background, self.Params, self._redshifts)
+        return CAMBdata(self._solution, self._background, self.Params, self._requests)
 
     def get_derived_params(self) -> dict[str, float]:
         return {name: self._solution.derived(name) for name in THERMAL_NAMES}
@@ -250,11 +253,11 @@ class CAMBdata(_StandIn):
         return np.column_stack([self._solution.derived("rdrag") / volume, hubble, distance, warp])
 
     def _matter_redshifts(self) -> Array:
-        if not self._redshifts.size:
+        if not self._requests.matter_redshifts.size:
             raise LoggedError(
                 LOG, "%s", "CAMBdata has σ8 only if sigma8 or a matter product is required too."
             )
-        return self._redshifts[::-1]
+        return self._requests.matter_redshifts[::-1]
 
     def get_sigma8(self) -> Array:
         """At the redshifts of the matter products, earliest first."""

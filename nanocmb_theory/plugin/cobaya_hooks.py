@@ -1,4 +1,4 @@
-"""Two things for which Cobaya gives a theory no hook, so that it must look among its callers.
+"""What Cobaya gives a theory no hook for, so that it must look among its callers and modules.
 
 If Cobaya changes, each does nothing: its own errors stand, and it asks for --allow-changes.
 """
@@ -10,17 +10,28 @@ import re
 from collections.abc import Callable
 from typing import Any
 
+import cobaya
 from cobaya import mpi
 from cobaya.log import LoggedError
 from cobaya.model import Model
 from cobaya.output import Output, OutputReadOnly
 from cobaya.yaml import InputImportError
 
-from nanocmb_theory.inputs import catalogue
-from nanocmb_theory.inputs.suggestions import suggestion
+from nanocmb_theory.plugin.job import Job
 from nanocmb_theory.sampler.stored_input import held_by_a_caller, mend_stored_input
 
-Names = Callable[[], dict[str, list[str]]]
+Derived = Callable[[], list[str]]
+LAST_WITH_THRESHOLD = (3, 6, 2)
+
+
+def any_accuracy_is_nonlinear() -> bool:
+    """Whether the installed Cobaya's `camb` lenses non-linearly for a lens_potential_accuracy
+    between 0 and 1. Between releases, the sign of that rule is a preset without the option."""
+    from cobaya.cosmo_input import input_database  # slow, and seldom needed
+
+    release = tuple(map(int, re.findall(r"\d+", cobaya.__version__)[:3]))
+    preset = getattr(input_database, "cmb_precision", {}).get("camb", {})
+    return release > LAST_WITH_THRESHOLD or "lens_potential_accuracy" not in preset
 
 
 def resuming_without_aliases() -> bool:
@@ -40,43 +51,41 @@ def resuming_without_aliases() -> bool:
     return False
 
 
-def add_hints_to_unknown_names(names: Names, log: logging.Logger) -> None:
-    """Cobaya refuses a name that no component knows before the theory hears of it.
-
-    `names` gives the theory's "inputs", "derived" parameters and "products".
-    """
-    model = held_by_a_caller(Model)
+def add_hints_to_unknown_names(job: Job, derived: Derived, log: logging.Logger) -> None:
+    """Cobaya refuses a name that no component knows before the theory hears of it."""
+    model, hint = held_by_a_caller(Model), functools.partial(_hint, job, derived)
     for step in ("_assign_params", "_set_dependencies_and_providers"):
         if method := getattr(model, step, None):
-            setattr(model, step, functools.partial(_with_hints, method, names, log))
+            setattr(model, step, functools.partial(_with_hints, method, hint, log))
 
 
 def _with_hints(
-    step: Callable[..., Any], names: Names, log: logging.Logger, /, *args: Any, **kwargs: Any
+    step: Callable[..., Any],
+    hint_for: Callable[[str], str],
+    log: logging.Logger,
+    /,
+    *args: Any,
+    **kwargs: Any,
 ) -> Any:
     try:
         return step(*args, **kwargs)
     except LoggedError as error:
-        if hint := _hint(str(error), names()):
+        if hint := hint_for(str(error)):
             log.error("%s", hint)
             error.args = (f"{str(error).rstrip('.')}. {hint}",)
         raise
 
 
-def _hint(complaint: str, known: dict[str, list[str]]) -> str:
+def _hint(job: Job, derived: Derived, complaint: str) -> str:
+    theory, products = job.requests.theory, job.requests.names
     if found := re.match(r"Requirement (\S+) of .* is not provided", complaint):
         return (
-            suggestion(found[1], known["products"] + known["derived"]).lstrip()
-            + f" NanoCMB provides {', '.join(known['products'])};"
-            + f" and the parameters {', '.join(known['derived'])}."
+            job.hint(found[1], products + derived()).lstrip()
+            + f" {theory} provides {', '.join(products)};"
+            + f" and the parameters {', '.join(derived())}."
         ).lstrip()
     if found := re.match(r"Could not find .* (input|output) parameter(.*)", complaint):
-        candidates = known["inputs" if found[1] == "input" else "derived"]
-        hints = {name: _advice(name, candidates) for name in re.findall(r"'(.+?)'", found[2])}
+        candidates = job.sampleable() if found[1] == "input" else derived()
+        hints = {name: job.hint(name, candidates) for name in re.findall(r"'(.+?)'", found[2])}
         return " ".join(f"{name}:{hint}" for name, hint in sorted(hints.items()) if hint)
     return ""
-
-
-def _advice(name: str, candidates: list[str]) -> str:
-    absent = catalogue.absent(name, ())
-    return f" {absent}" if absent else suggestion(name, candidates)

@@ -1,15 +1,19 @@
 """Which faults reject a point, and which stop the run."""
 
 import contextlib
+import functools
 import logging
 import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
 
 from cobaya.log import LoggedError, always_stop_exceptions
 
 from nanocmb_theory.errors import AccuracyWarning, DomainError, InputError
+
+LOG = "nanocmb_theory"
+Arguments, Result = ParamSpec("Arguments"), TypeVar("Result")
 
 
 @contextlib.contextmanager
@@ -19,6 +23,19 @@ def at_start_up(log: logging.Logger) -> Iterator[None]:
         yield
     except (InputError, DomainError) as error:
         raise LoggedError(log, "%s", error) from None
+
+
+def stops_the_run(call: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """For what a likelihood calls. Cobaya would turn its mistake into a zero likelihood."""
+
+    @functools.wraps(call)
+    def guarded(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+        try:
+            return call(*args, **kwargs)
+        except InputError as error:
+            raise LoggedError(LOG, "%s", error) from None
+
+    return guarded
 
 
 class Guard:

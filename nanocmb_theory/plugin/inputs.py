@@ -12,8 +12,9 @@ from cobaya.tools import get_external_function
 from nanocmb_theory.errors import InputError
 from nanocmb_theory.inputs.parameters import ALTERNATIVES
 from nanocmb_theory.inputs.records import Cosmology, Primordial, Settings
-from nanocmb_theory.inputs.suggestions import suggestion
+from nanocmb_theory.inputs.suggestions import CLASS_NAMES, nearest
 from nanocmb_theory.plugin import options, translation
+from nanocmb_theory.plugin.classy import options as class_options
 from nanocmb_theory.plugin.solver_inputs import SolverInputs
 
 
@@ -91,7 +92,7 @@ class Inputs:
         if plain in self._out_of_place:
             raise InputError(self._out_of_place[plain])
         if plain not in known:
-            unknown = InputError(f"Unknown or unsupported option {name}.{suggestion(name, known)}")
+            unknown = InputError(f"Unknown or unsupported option {name}.{hint(name, known)}")
             raise self.solver.absent(plain) or unknown
 
     def _sort(self, name: str, value: Any) -> None:
@@ -172,6 +173,16 @@ class Inputs:
         reach = {"lmax": max(self.fixed.get("lmax", 2), lmax)}
         reach["kmax"] = max(self.fixed.get("kmax", 0), kmax)
         return self.solver.record(Settings, self.fixed | self._implied | reach)
+
+
+def hint(name: str, known: Iterable[str]) -> str:
+    """What to append to a complaint about a name that NanoCMB does not know."""
+    theory = "An input for classy runs on nanocmb_theory.NanoCLASS."
+    if name in CLASS_NAMES:
+        return f" That is CLASS's name. Use {CLASS_NAMES[name]}. {theory}"
+    if name in class_options.TABLE.names or name in class_options.OUTPUTS:
+        return f" That is CLASS's name. {theory}"
+    return nearest(name, known)
 
 
 def _camb_would_take(name: str, value: Any) -> bool:

@@ -1,45 +1,98 @@
-"""What a run asks of the solver. The theory's slow and fast components share one of these."""
+"""What a run asks of the solver. The theory's slow and fast components share one of these.
 
-from collections.abc import Iterable, Mapping
+A subclass translates one code's names, defaults and conventions. All else is the same for each.
+"""
+
+import contextlib
+import functools
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from cobaya.theory import Provider
 
-from nanocmb_theory import derived
 from nanocmb_theory.errors import DomainError, InputError
+from nanocmb_theory.inputs.records import Cosmology, Settings
 from nanocmb_theory.numerics.threads import default_threads
 from nanocmb_theory.physics.spectra import matter
-from nanocmb_theory.physics.spectra.isocurvature import Modes
 from nanocmb_theory.pipeline import Pipeline
-from nanocmb_theory.plugin.inputs import Inputs
+from nanocmb_theory.plugin.findings import Findings
 from nanocmb_theory.plugin.products import Requests
-from nanocmb_theory.plugin.review import Needs, Review
+
+Values = Mapping[str, Any]
+MakePipeline = Callable[[Cosmology], Pipeline]
+# The products by Cobaya's keys, and what gives a derived parameter by its name.
+Results = tuple[dict[Any, Any], Callable[[str], float]]
 
 
-class Job:
-    def __init__(
-        self,
-        extra_args: Mapping[str, Any],
-        renames: Mapping[str, str],
-        external_power: bool,
-        python_path: str | None,
-    ) -> None:
-        self._renames, self._external_power = renames, external_power
-        self.inputs = Inputs(self.named(extra_args), python_path)
-        self.derived_names: frozenset[str] = frozenset()
-        # Known for certain only once the whole input has been reviewed.
-        self.tensors = external_power and bool(self.inputs.fixed.get("WantTensors"))
-        self._other_initial_modes: list[Modes] = []
+class Job(ABC):
+    """Outside `named` and `spellings`, every name is the translated code's own, not an alias."""
+
+    def __init__(self, renames: Mapping[str, str]) -> None:
+        """A subclass reads its options first."""
+        self._renames = renames
+        self.findings = Findings()  # known only once the whole input has been reviewed
         self.ask({}, [], [])
 
-    def named(self, values: Mapping[str, Any]) -> dict[str, Any]:
-        """With each alias replaced by its name."""
-        result = {self._renames.get(name, name): value for name, value in values.items()}
-        if len(result) < len(values):
-            twice = [name for name in values if self._renames.get(name, name) != name]
-            raise InputError(f"One of {', '.join(twice)} is given twice, under two names.")
-        return result
+    # What a translation gives
+
+    @abstractmethod
+    def claimed(self, record: type) -> list[str]:
+        """The parameters that go to the stage which reads `Cosmology`, or `Primordial`."""
+
+    @abstractmethod
+    def sampleable(self) -> list[str]:
+        """The inputs to suggest in the place of an unknown one."""
+
+    @abstractmethod
+    def derivable(self, declared: Collection[str]) -> list[str]:
+        """The derived parameters. `declared` are those that the input gives to this theory."""
+
+    @abstractmethod
+    def hint(self, name: str, candidates: Iterable[str]) -> str:
+        """What to append to a complaint about an unknown name."""
+
+    @abstractmethod
+    def results(self, point: Values, pipeline: Pipeline, provider: Provider) -> Results:
+        """The fast stages, at a point that holds the slow parameters too."""
+
+    @abstractmethod
+    def _requests(self, products: Mapping[Any, Any], fast: Collection[str]) -> Requests:
+        """From the likelihoods' `products`, and the names of the `fast` parameters."""
+
+    @abstractmethod
+    def _settings(self) -> Settings:
+        """From the options, reaching as far as `requests` do."""
+
+    @abstractmethod
+    def _review(self, names: list[str], constants: Values) -> Findings:
+        """Raises for an input that cannot be honoured. Those of `names` not in `constants` vary."""
+
+    @abstractmethod
+    def _pipeline(self, point: Values, make: MakePipeline) -> Pipeline:
+        """For the slow parameters at a point."""
+
+    def needs_of_other_theories(self) -> dict[str, Any]:
+        return {}
+
+    def reworded(self, message: str) -> str:
+        """One of the solver's complaints, in the names that the user knows."""
+        return message
+
+    # What every translation shares
+
+    @contextlib.contextmanager
+    def in_own_words(self) -> Iterator[None]:
+        try:
+            yield
+        except (InputError, DomainError) as error:
+            error.args = (self.reworded(str(error)),)
+            raise
+
+    def named(self, values: Values) -> dict[str, Any]:
+        return without_aliases(values, self._renames)
 
     def spellings(self, names: Iterable[str]) -> list[str]:
         """With the aliases of each, the user's included."""
@@ -49,51 +102,44 @@ class Job:
     def ask(self, products: Mapping[Any, Any], columns: Iterable[str], fast: Iterable[str]) -> None:
         """Take all the products and derived parameters asked for so far, and the fast inputs."""
         self.derived_names = frozenset(self._renames.get(name, name) for name in columns)
-        sigma8 = "sigma8" in {
-            *self.derived_names,
-            *self.inputs.fixed,
-            *self.named(dict.fromkeys(fast)),
-        }
-        self.requests = Requests(products, sigma8, self.inputs.fixed.get("DoLensing", True))
-        self.settings = self.inputs.settings(self.requests.lmax, self.requests.kmax)
-        self.threads = self.settings.threads or default_threads()
-        self.settings = replace(self.settings, threads=self.threads)
+        self.requests = self._requests(products, self.named(dict.fromkeys(fast)))
+        self._settle()
 
-    def review(self, spellings: Iterable[str], constants: Mapping[str, Any]) -> Review:
+    def _settle(self) -> None:
+        with self.in_own_words():
+            settings = self._settings()
+        self.threads = settings.threads or default_threads()
+        self.settings = replace(settings, threads=self.threads)
+
+    def review(self, spellings: Iterable[str], constants: Values) -> Findings:
         """Check the whole input, now that the parameters of both components are known."""
         requests, ours = self.requests, list(spellings)
         # `post` makes a constant of each derived column, and one of those may be an alias.
         fixed = {self._renames.get(n, n): constants[n] for n in ours if n in constants}
-        given = self.inputs.given([self._renames.get(name, name) for name in ours], fixed)
-        nonlinear_lensing = requests.wants_spectra and self.settings.lens_potential_accuracy >= 1
-        needs = Needs(
-            spectra=requests.wants_spectra,
-            perturbations=requests.wants_perturbations,
-            matter=frozenset(requests.variables),
-            nonlinear=requests.wants_nonlinear_power or nonlinear_lensing,
-            camb_data=requests.wants_camb_data,
-            derived=self.derived_names,
-            external_power=self._external_power,
-        )
-        review = Review(self.inputs, given, needs)
-        known = matter.variables_of(review.components)
+        self.findings = self._review([self._renames.get(name, name) for name in ours], fixed)
+        self._settle()
+        known = matter.variables_of(self.findings.components)
         matter.check_request(sorted(requests.variables), requests.matter_redshifts, known)
-        self.inputs.settle(review.ignored, review.defaults)
-        self.tensors, self._other_initial_modes = review.tensors, review.other_initial_modes
-        return review
+        return self.findings
 
-    def slow_stages(self, point: Mapping[str, Any]) -> Pipeline:
+    def slow_stages(self, point: Values) -> Pipeline:
         """Stages are lazy. They run here, so that their time counts as slow."""
-        requests, values = self.requests, self.inputs.values(self.named(point))
-        cosmology, velocities = self.inputs.cosmology(values), requests.wants_velocities
-        pipeline = Pipeline(cosmology, self.settings, requests.wants_crosses, velocities=velocities)
-        _check_reionization(pipeline, values)
-        _ = pipeline.background
-        if requests.wants_perturbations:
-            for stages in (pipeline, *map(pipeline.for_initial_modes, self._other_initial_modes)):
-                self._solve_modes(stages)
-        if requests.wants_spectra and self.tensors:
-            _ = pipeline.tensor_transfers
+        requests, findings = self.requests, self.findings
+        make = functools.partial(
+            Pipeline,
+            settings=self.settings,
+            cross_spectra=requests.wants_crosses,
+            velocities=requests.wants_velocities,
+        )
+        with self.in_own_words():
+            pipeline = self._pipeline(self.named(point), make)
+            _ = pipeline.background
+            if requests.wants_perturbations:
+                others = map(pipeline.for_initial_modes, findings.other_initial_modes)
+                for stages in (pipeline, *others):
+                    self._solve_modes(stages)
+            if requests.wants_spectra and findings.tensors:
+                _ = pipeline.tensor_transfers
         return pipeline
 
     def _solve_modes(self, pipeline: Pipeline) -> None:
@@ -104,8 +150,11 @@ class Job:
             pipeline.prepare_spectra()
 
 
-def _check_reionization(pipeline: Pipeline, values: Mapping[str, Any]) -> None:
-    if "max_zrei" in values and "tau" in values:
-        highest = values["max_zrei"]
-        if derived.derive(pipeline, "zrei") > highest:
-            raise DomainError(f"tau = {values['tau']:g} needs zrei above max_zrei = {highest:g}.")
+def without_aliases(values: Values, renames: Mapping[str, str]) -> dict[str, Any]:
+    """With each alias replaced by its name."""
+    result = {renames.get(name, name): value for name, value in values.items()}
+    if len(result) < len(values):
+        names = [renames.get(name, name) for name in values]
+        twice = [alias for alias in values if names.count(renames.get(alias, alias)) > 1]
+        raise InputError(f"One input is given twice, under two names: {', '.join(twice)}.")
+    return result

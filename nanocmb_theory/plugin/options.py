@@ -1,8 +1,15 @@
 """What becomes of each of CAMB's options: honoured, translated, idle or refused."""
 
-from typing import Any, NamedTuple
-
 from nanocmb_theory.inputs.parameters import FUNCTIONS
+from nanocmb_theory.plugin.table import (
+    MATTER,
+    NONLINEAR,
+    PERTURBATIONS,
+    REIONIZATION,
+    SPECTRA,
+    TENSORS,
+    Only,
+)
 
 
 def _names(text: str, prefix: str = "") -> list[str]:
@@ -121,10 +128,6 @@ NO_EFFECT = frozenset(
     + _COSMOREC_NUMERICS
 )
 
-# What a run may use. An option for something that it does not use changes nothing.
-ALWAYS, PERTURBATIONS, SPECTRA = "anything", "perturbations", "spectra"
-MATTER, NONLINEAR, TENSORS = "matter products", "non-linear power", "tensors"
-REIONIZATION = "reionisation"
 # Settings that CAMB takes further than the solver does.
 MATTER_ONLY_FOR = {
     "lmax": SPECTRA,
@@ -132,15 +135,6 @@ MATTER_ONLY_FOR = {
     "max_l_tensor": TENSORS,
     "halofit_version": NONLINEAR,
 }
-
-
-class Only(NamedTuple):
-    """An option for physics that the solver lacks."""
-
-    allowed: tuple[Any, ...]  # the values that ask for what the solver does anyway
-    advice: str
-    matters_for: str = ALWAYS
-
 
 _HISTORY, _NO_21CM = "Use reionization_history.", "Use camb for 21 cm."
 _HELIUM = "Use camb for another history of helium."

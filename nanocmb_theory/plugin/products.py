@@ -1,7 +1,7 @@
 """Cobaya's products: which can be asked for, what they need of the solver, and their values."""
 
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -39,7 +39,15 @@ LOWEST_K = 5e-6
 
 
 class Requests:
-    """All that the likelihoods have asked for, as merged by Cobaya's `BoltzmannBase`."""
+    """All that the likelihoods have asked for, as merged by Cobaya's `BoltzmannBase`.
+
+    The conventions are those of Cobaya's `camb`. A subclass changes them to another wrapper's.
+    """
+
+    theory, code, names = "NanoCMB", "camb", NAMES
+    optionless: Collection[str] = ("CAMBdata",)  # products that are required like parameters
+    background: Mapping[str, Callable[[Background, Array], Array]] = BACKGROUND
+    growth: Mapping[str, Callable[..., Array]] = GROWTH
 
     def __init__(self, requested: Mapping[Any, Any], sigma8: bool, lensing: bool) -> None:
         """`sigma8` is whether that parameter is in use, and `lensing` is CAMB's DoLensing."""
@@ -53,6 +61,8 @@ class Requests:
         # As in CAMB, P(k), σ8 and fσ8 come at every redshift that any matter product asks for.
         self.matter_redshifts = np.zeros(int(sigma8))
         for key, value in self.products.items():
+            if (key[0] if isinstance(key, tuple) else key) not in self.names:
+                raise self.refusal(key)
             if key in SPECTRA:
                 self._add_spectra(key, value)
             elif key in BACKGROUND:
@@ -60,9 +70,11 @@ class Requests:
             elif key in GROWTH or isinstance(key, tuple):
                 self._add_matter(key, value)
             else:
-                raise InputError(
-                    f"The requirement {key} is not supported. NanoCMB has {', '.join(NAMES)}."
-                )
+                raise self.refusal(key)
+
+    def refusal(self, key: str) -> InputError:
+        known = ", ".join(self.names)
+        return InputError(f"The requirement {key} is not supported. {self.theory} has {known}.")
 
     def _add_spectra(self, key: str, fields: Mapping[str, int]) -> None:
         """As in CAMB, the highest value counts, whatever its name."""
@@ -92,7 +104,8 @@ class Requests:
 
     @property
     def wants_crosses(self) -> bool:
-        return not self.fields.isdisjoint(POTENTIAL_CROSSES)
+        through_data = self.wants_camb_data and self.wants_spectra
+        return through_data or not self.fields.isdisjoint(POTENTIAL_CROSSES)
 
     @property
     def wants_velocities(self) -> bool:
@@ -110,7 +123,8 @@ class Requests:
     def warnings(self) -> list[str]:
         known = ", ".join(sorted(FIELDS))
         return [
-            f"There is no spectrum {field}: as in camb, it only raises lmax. There are {known}."
+            f"There is no spectrum {field}: as in {self.code}, it only raises lmax. "
+            f"There are {known}."
             for field in sorted(self.unknown_fields)
         ]
 
@@ -141,14 +155,23 @@ class Requests:
         if key in SPECTRA:
             return getattr(solution, SPECTRA[key] if self._lensing else "unlensed")
         if key in BACKGROUND:
-            return BACKGROUND[key](pipeline.background, redshifts_of(value))
+            return self.background[key](pipeline.background, redshifts_of(value))
         if key in GROWTH:
-            return GROWTH[key](solution, z)
+            return self.growth[key](solution, z)
         if key[0] == "sigma_R":
             return value["z"], value["R"], solution.sigma_R(value["R"], value["z"], key[1:])
-        k = pipeline.matter_wavenumbers
+        k, z = pipeline.matter_wavenumbers, self._power_redshifts()
         grid = np.concatenate([np.geomspace(LOWEST_K, k[0], 14)[:-1], k])
         return grid, z, solution.matter_power(grid, z, key[1], key[2:])
+
+    def _power_redshifts(self) -> Array:
+        return self.matter_redshifts
+
+    def dictionary(
+        self, key: str, spectra: Spectra, unit: float, ell_factor: bool
+    ) -> dict[str, Any]:
+        """One of SPECTRA as a likelihood gets it. `unit` converts from μK."""
+        return as_dictionary(spectra, self.fields_of(key), unit, ell_factor)
 
 
 def redshifts_of(request: Mapping[str, Any]) -> Array:

@@ -9,8 +9,10 @@ from nanocmb_theory.errors import InputError
 from nanocmb_theory.inputs import catalogue
 from nanocmb_theory.inputs.parameters import OF_SPECIES, check_combination, primordial_readers
 from nanocmb_theory.inputs.records import Primordial
-from nanocmb_theory.physics.spectra.isocurvature import ADIABATIC, INPUTS, Modes
+from nanocmb_theory.physics.spectra.isocurvature import INPUTS
 from nanocmb_theory.plugin import options
+from nanocmb_theory.plugin import table as conditions
+from nanocmb_theory.plugin.findings import Findings, other_initial_modes
 from nanocmb_theory.plugin.inputs import Inputs
 from nanocmb_theory.plugin.translation import CAMB_DEFAULTS, RECOMBINATION_FITS
 
@@ -90,11 +92,9 @@ class Review:
         return any(self._differs(name, 0) for name in ("r", "At", "tensor_power"))
 
     @property
-    def other_initial_modes(self) -> list[Modes]:
-        """The initial conditions that are solved besides the adiabatic one."""
-        present = {name: inputs for name, inputs in INPUTS.items() if self._differs(inputs[0], 0)}
-        correlated = (name for name, inputs in present.items() if self._differs(inputs[2], 0))
-        return [*((name,) for name in present), *((*ADIABATIC, name) for name in correlated)]
+    def findings(self) -> Findings:
+        modes = other_initial_modes(self._given)
+        return Findings(self.idle, self.notes, self.warnings, self.components, self.tensors, modes)
 
     def _cautions(self) -> Iterator[str]:
         given, settings = self._given, self._inputs.settings(2, 0)
@@ -148,7 +148,7 @@ class Review:
         if given.get("Reion.Reionization") is False:
             self._ignore((*REIONIZATION, "deltazrei"), "Reion.Reionization is false")
             self.defaults["tau"] = 0.0
-        elif "v_baryon_cdm" in self._needs.matter and options.REIONIZATION not in self._in_use:
+        elif "v_baryon_cdm" in self._needs.matter and conditions.REIONIZATION not in self._in_use:
             # Of the matter variables, only this one feels the drag of the reionised gas.
             self._ignore(REIONIZATION, "v_baryon_cdm has no reionisation unless Cl are required")
             self.defaults["tau"] = 0.0
@@ -188,13 +188,13 @@ class Review:
         needs = self._needs
         reionization = needs.spectra or needs.camb_data or bool(needs.derived & {*ECHOES["zrei"]})
         uses = {
-            options.ALWAYS: True,
-            options.PERTURBATIONS: needs.perturbations,
-            options.SPECTRA: needs.spectra,
-            options.TENSORS: needs.spectra and self.tensors,
-            options.MATTER: bool(needs.matter),
-            options.NONLINEAR: needs.nonlinear,
-            options.REIONIZATION: reionization,
+            conditions.ALWAYS: True,
+            conditions.PERTURBATIONS: needs.perturbations,
+            conditions.SPECTRA: needs.spectra,
+            conditions.TENSORS: needs.spectra and self.tensors,
+            conditions.MATTER: bool(needs.matter),
+            conditions.NONLINEAR: needs.nonlinear,
+            conditions.REIONIZATION: reionization,
         }
         return {use for use, used in uses.items() if used}
 
@@ -207,7 +207,7 @@ class Review:
                 raise error
             self.idle.append(name)
         if self._needs.external_power:
-            table["initial_power_model"] = options.Only(
+            table["initial_power_model"] = conditions.Only(
                 ("SplinedInitialPower", "InitialPowerLaw"), ""
             )
         for name, value in self._given.items():
@@ -267,7 +267,7 @@ class Review:
         felt = {"ombh2", "omch2", *(n for n, echoes in ECHOES.items() if needs.derived & {*echoes})}
         if needs.perturbations or needs.camb_data:
             felt |= {"As", "ns"}
-        if options.REIONIZATION in self._in_use:
+        if conditions.REIONIZATION in self._in_use:
             felt.add("zrei")
         if named := [name for name in missing if name in felt]:
             listed = ", ".join(f"{name} = {CAMB_DEFAULTS[name]:g}" for name in named)

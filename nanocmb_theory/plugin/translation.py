@@ -17,7 +17,7 @@ from nanocmb_theory.inputs.parameters import CHOICES, LIMITS, SETTING_LIMITS, ch
 from nanocmb_theory.inputs.records import Cosmology, Primordial
 from nanocmb_theory.physics.spectra import primordial
 from nanocmb_theory.physics.thermal import bbn, recfast_atoms
-from nanocmb_theory.plugin import options
+from nanocmb_theory.plugin import cobaya_hooks, options
 from nanocmb_theory.species import neutrinos
 from nanocmb_theory.species.neutrinos import NeutrinoState
 
@@ -124,6 +124,8 @@ def checked_spelling(name: str, value: Any) -> Any:
 def fixed_inputs(given: Values) -> dict[str, Any]:
     """The solver's inputs that follow from options which cannot be sampled."""
     result = {}
+    if 0 < given.get("lens_potential_accuracy", 1) < 1 and cobaya_hooks.any_accuracy_is_nonlinear():
+        result["lens_potential_accuracy"] = 1.0
     if "NonLinear" in given:
         nonlinear = given["NonLinear"] in ("NonLinear_lens", "NonLinear_both")
         result["lens_potential_accuracy"] = float(nonlinear)

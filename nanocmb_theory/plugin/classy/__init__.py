@@ -1,0 +1,1 @@
+"""The translation of inputs written for Cobaya's `classy`, behind `NanoCLASS`."""
