@@ -11,7 +11,7 @@ from getdist import loadMCSamples
 from nanocmb_theory import NanoCMB
 from nanocmb_theory.cli import main
 from nanocmb_theory.commands import ab, demo
-from nanocmb_theory.validation.ab.evaluation import evaluate_camb, evaluate_ours
+from nanocmb_theory.validation.ab.evaluation import evaluate_ours, evaluate_reference
 from nanocmb_theory.validation.ab.reweight import thin
 from nanocmb_theory.validation.chains import load_chain
 from nanocmb_theory.validation.demo.likelihood import true_parameters
@@ -244,6 +244,6 @@ def test_both_codes_evaluate_w0_wa_with_lensing_and_bao(data_path):
         "ombh2": 0.0224, "omch2": 0.1195, "theta_MC_100": 1.041, "tau": 0.054, "logA": 3.042,
         "ns": 0.966, "w": -0.45, "wa": -1.65, "A_planck": 1.0,
     }  # fmt: skip
-    ours, camb = evaluate_ours(info, [point]), evaluate_camb(for_code(info, CAMB), [point])
+    ours, camb = evaluate_ours(info, [point]), evaluate_reference(for_code(info, CAMB), [point])
     assert ours.log_posterior == pytest.approx(camb.log_posterior, abs=0.5)
     assert ours.parameters["H0"] == pytest.approx(camb.parameters["H0"], rel=1e-3)

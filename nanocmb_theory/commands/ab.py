@@ -1,7 +1,7 @@
-"""Check the posterior of a Cobaya input against CAMB's, changing only its theory block.
+"""Check the posterior of a Cobaya input against CAMB's or CLASS's, changing only its theory block.
 
-By default, run our chain and reweight a thinned subset with CAMB. Chains are kept in DIR/chains,
-and a second run with the same DIR continues them.
+By default, run our chain and reweight a thinned subset with the code whose names the input has.
+Chains are kept in DIR/chains, and a second run with the same DIR continues them.
 """
 
 import argparse
@@ -12,7 +12,7 @@ from cobaya.input import update_info
 
 from nanocmb_theory.commands import common
 from nanocmb_theory.errors import InputError
-from nanocmb_theory.validation import ab
+from nanocmb_theory.validation import ab, class_results
 from nanocmb_theory.validation.ab.reweight import chain_section, reweight_section
 from nanocmb_theory.validation.ab.two_chains import two_chain_sections
 from nanocmb_theory.validation.chains import LOOSEST_RMINUS1, Chain, load_chain
@@ -23,12 +23,18 @@ from nanocmb_theory.validation.inputs import (
     sampler_options,
     with_sampler,
 )
-from nanocmb_theory.validation.report import Report
+from nanocmb_theory.validation.report import Report, package_versions
 from nanocmb_theory.validation.sampling import run_chain, try_one_point
-from nanocmb_theory.validation.translation import CAMB, OURS, Info, find_boltzmann_code, for_code
+from nanocmb_theory.validation.translation import (
+    CLASS,
+    LABELS,
+    Info,
+    find_boltzmann_code,
+    for_code,
+    pair_for,
+)
 
 DEFAULT_INPUT = Path(ab.__file__).with_name("planck_lite.yaml")
-LABELS = {OURS: "nanoCMB", CAMB: "CAMB"}
 SAMPLES, QUICK_SAMPLES, FEWEST_SAMPLES = 500, 40, 5
 QUICK_EFFECTIVE_SAMPLES = 200
 TWO_CHAIN_MINUTES, QUICK_MINUTES, QUICK_TWO_CHAIN_MINUTES = 60, 6, 4
@@ -38,11 +44,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add(
         "input", nargs="?", type=Path, default=DEFAULT_INPUT, metavar="INPUT.yaml",
-        help="a Cobaya MCMC input for either code (default: Planck plik-lite)",
+        help="a Cobaya MCMC input for camb, classy or ours (default: Planck plik-lite)",
     )  # fmt: skip
     add("--two-chains", action="store_true", help="run an independent chain on each code")
     add("--chain", type=Path, metavar="PREFIX", help="use this existing chain as ours")
-    add("--camb-chain", type=Path, metavar="PREFIX", help="use this existing chain as CAMB's")
+    add(
+        "--camb-chain", "--class-chain", type=Path, metavar="PREFIX",
+        help="use this existing chain as the other code's",
+    )  # fmt: skip
     add(
         "--samples", type=common.whole_number, metavar="N",
         help=f"samples to reweight (default: {SAMPLES})",
@@ -52,8 +61,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"each chain's total budget (default: {TWO_CHAIN_MINUTES} for two chains, else none)",
     )  # fmt: skip
     add(
-        "--camb-args", nargs="+", action="extend", default=[], metavar="NAME=VALUE",
-        help="extra_args for CAMB alone, such as AccuracyBoost=1.5",
+        "--camb-args", "--class-args", nargs="+", action="extend", default=[], metavar="NAME=VALUE",
+        help="extra_args for the other code alone, such as AccuracyBoost=1.5",
     )  # fmt: skip
     add("--fast", action="store_true", help=f"sample with {FAST_MCMC}, whatever the input names")
     add(
@@ -71,23 +80,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     _settle_options(args)
     info = _read_input(args)
+    ours, theirs = pair_for(info)
+    if theirs == CLASS and not class_results.is_installed():
+        raise InputError(class_results.MISSING)
     inputs = {
-        OURS: for_code(info, OURS),
-        CAMB: for_code(info, CAMB, read_assignments(args.camb_args)),
+        ours: for_code(info, ours),
+        theirs: for_code(info, theirs, read_assignments(args.camb_args)),
     }
-    prefixes = {OURS: args.chain, CAMB: args.camb_chain} if args.two_chains else {OURS: args.chain}
+    prefixes = {ours: args.chain} | ({theirs: args.camb_chain} if args.two_chains else {})
     folder = common.claim_output(args)
     chains = _get_chains(prefixes, inputs, folder, args.cpu_minutes)
     if args.two_chains:
-        title = "Independent chains on nanoCMB and CAMB"
+        title = f"Independent chains on nanoCMB and {LABELS[theirs]}"
         _refuse_swapped_codes(chains)
-        sections = two_chain_sections(chains[OURS], chains[CAMB], info, folder)
+        sections = two_chain_sections(chains[ours], chains[theirs], info, folder)
         inputs = {code: for_code(chain.info, code) for code, chain in chains.items()}
     else:
-        title = "A chain reweighted with CAMB"
+        title = f"A chain reweighted with {LABELS[theirs]}"
         sections = [
-            reweight_section(chains[OURS], inputs[OURS], inputs[CAMB], args.samples, folder),
-            chain_section(chains[OURS], info, folder),
+            reweight_section(chains[ours], inputs[ours], inputs[theirs], args.samples, folder),
+            chain_section(chains[ours], info, folder),
         ]
     settings = {
         "input": args.input.name,
@@ -96,9 +108,9 @@ def run(args: argparse.Namespace) -> int:
     }
     for chain in chains.values():
         settings[f"{chain.label} sampler"] = next(iter(chain.info["sampler"]))
-    for code, label in LABELS.items():
-        settings[f"{label} extra_args"] = inputs[code]["theory"][code]["extra_args"]
-    return common.publish(Report(title, settings, sections), folder)
+    for code in (ours, theirs):
+        settings[f"{LABELS[code]} extra_args"] = inputs[code]["theory"][code]["extra_args"]
+    return common.publish(Report(title, settings, sections, package_versions(theirs)), folder)
 
 
 def _settle_options(args: argparse.Namespace) -> None:
@@ -134,7 +146,8 @@ def _read_input(args: argparse.Namespace) -> Info:
 def _get_chains(
     prefixes: dict[str, Path | None], inputs: dict[str, Info], folder: Path, cpu_minutes: float
 ) -> dict[str, Chain]:
-    """Read the chains that exist, and run the others."""
+    """Read the chains that exist, and run the others. Our theory is the first of `prefixes`."""
+    ours = next(iter(prefixes))
     chains = {code: load_chain(prefix, LABELS[code]) for code, prefix in prefixes.items() if prefix}
     for code, chain in chains.items():
         _refuse_another_posterior(chain, inputs[code])
@@ -145,11 +158,11 @@ def _get_chains(
                 try_one_point(info)
     for code in missing:
         prefix = prefixes[code] = folder / "chains" / LABELS[code].lower()
-        if code == OURS:
-            run_chain(inputs[OURS], prefix, cpu_minutes)
+        if code == ours:
+            run_chain(inputs[ours], prefix, cpu_minutes)
         else:
             # Any proposal is exact, and CAMB would spend a quarter of its solves on one of its own.
-            run_chain(_reseeded(inputs[CAMB]), prefix, cpu_minutes, proposal_from=prefixes[OURS])
+            run_chain(_reseeded(inputs[code]), prefix, cpu_minutes, proposal_from=prefixes[ours])
         chains[code] = load_chain(prefix, LABELS[code])
     return chains
 
@@ -177,4 +190,5 @@ def _refuse_another_posterior(chain: Chain, info: Info) -> None:
 def _refuse_swapped_codes(chains: dict[str, Chain]) -> None:
     for code, chain in chains.items():
         if (found := find_boltzmann_code(chain.info)[1]) != code:
-            raise InputError(f"The chain given as {chain.label}'s was run with {LABELS[found]}.")
+            name = found if LABELS[found] == chain.label else LABELS[found]
+            raise InputError(f"The chain given as {chain.label}'s was run with {name}.")

@@ -18,8 +18,8 @@ NOT_CHECKED = "not checked"  # The result of a check that had nothing to judge. 
 Cell = str | float | None
 
 
-def package_versions() -> dict[str, str]:
-    return {"nanocmb_theory": __version__} | {name: version(name) for name in PACKAGES}
+def package_versions(*others: str) -> dict[str, str]:
+    return {"nanocmb_theory": __version__} | {name: version(name) for name in (*PACKAGES, *others)}
 
 
 @dataclass(frozen=True)

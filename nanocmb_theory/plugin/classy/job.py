@@ -83,6 +83,7 @@ class ClassJob(TableJob):
             options.POWER_LAW: power_law,
             options.TWO_SCALES: not power_law,
             options.TENSOR_LAW: tensors,
+            options.SHORT_LENSING: "r" in given and "Cl" in requests.products,
         }
         met |= {options.WITH_MODE[m]: power_law and m in given.get("ic", ()) for m in options.MODES}
         return super()._conditions(given) | {
@@ -100,6 +101,11 @@ class ClassJob(TableJob):
             needed.append("P_{II}^1")
         if missing := [name for name in needed if name not in values]:
             raise InputError(f"Missing input: {options.TWO_SCALES} needs {', '.join(missing)}.")
+        if reach := translation.potential_reach(values, self.requests.lmax):
+            findings.warnings.append(
+                f"As in classy, r cuts the lensing potential at k tau0 = {reach:g}, which lowers "
+                "lensing's BB by up to 5%. For the converged one, set want_lcmb_full_limber to yes."
+            )
         findings.idle += ["output"] * ("output" in values)
         self.requests.z_max = values.get("z_max_pk", 0.0)
 
@@ -117,7 +123,9 @@ class ClassJob(TableJob):
             raise InputError("Non-linear P(k) is required, but non_linear is none.")
 
     def _setting_inputs(self) -> dict[str, Any]:
-        return super()._setting_inputs() | translation.setting_inputs(self._fixed)
+        return super()._setting_inputs() | translation.setting_inputs(
+            self._fixed, self.requests.lmax
+        )
 
     def _solved(self, values: Values, make: MakePipeline) -> Pipeline:
         renamed = self._solver_inputs(values)

@@ -40,7 +40,7 @@ MODES = ("bi", "cdi", "nid", "niv")
 WITH_MODE = {mode: f"ic: ad,{mode}, with {POWER_LAW}" for mode in MODES}
 # What else a run may use.
 BBN, RECFAST, HALOFIT, PPF = "helium from BBN", "RECFAST", "Halofit with wa_fld", "PPF"
-INJECTION = "energy injection"
+INJECTION, SHORT_LENSING = "energy injection", "spectra with r"
 
 _H2 = 0.6781**2  # CLASS's default densities are fractions, so they grow with h.
 _AMOUNT, _POSITIVE = number(0), number(1e-300)
@@ -180,6 +180,10 @@ _OUTPUT = {
     # Cobaya's `classy` takes h for 1 here, which only reaches further.
     **_each("P_k_max_1/Mpc P_k_max_h/Mpc", Option("kmax", fixed=True, when=MATTER)),
     "z_max_pk": Option(read=_AMOUNT, fixed=True, when=MATTER),
+    # Beside r, Cobaya's `classy` switches this off, and the other two then end the potential.
+    "want_lcmb_full_limber": Option(default="no", read=flag, fixed=True, when=SHORT_LENSING),
+    "k_max_tau0_over_l_max": Option(default=1.8, read=_AMOUNT, fixed=True, when=SHORT_LENSING),
+    "k_max_tau0_above_l_max": Option(default=2500, read=_AMOUNT, fixed=True, when=SHORT_LENSING),
     # Ours.
     **{name: Option(name, fixed=True) for name in ("accuracy", "threads")},
 }
@@ -190,6 +194,7 @@ _SPELLINGS = {
     "sBBN_file": "sBBN file",
     "P_k_ini type": "Pk_ini_type",
     "HMcode_version": "hmcode_version",
+    "k_scalar_max_tau0_over_l_max": "k_max_tau0_over_l_max",
     "N_dg": "N_idr",
     "a_dark": "a_idm_dr",
     "b_dark": "b_idr",
@@ -315,28 +320,26 @@ _OF_HI_CLASS = """expansion_smg method_qs_smg tuning_index_smg tuning_dxdy_guess
     n_max_qs_smg n_min_qs_smg pert_ic_ini_z_ref_smg pert_ic_regulator_smg pert_ic_tolerance_smg
     pert_qs_ic_tolerance_test_smg tol_einstein00_reldev trigger_mass_qs_smg trigger_rad_qs_smg
     z_fd_qs_smg"""
-_PRECISION = """gauge hierarchy want_lcmb_full_limber extrapolation_method nk_wiggle
-    halofit_min_k_max hmcode_min_k_max ncdm_quadrature_strategy ncdm_maximum_q Maximum_q
-    ncdm_N_momentum_bins k_scalar_min_tau0 k_scalar_max_tau0_over_l_max k_scalar_step_sub
-    k_scalar_step_super k_scalar_step_transition k_scalar_k_per_decade_for_pk
+_PRECISION = """gauge hierarchy extrapolation_method nk_wiggle halofit_min_k_max hmcode_min_k_max
+    ncdm_quadrature_strategy ncdm_maximum_q Maximum_q ncdm_N_momentum_bins k_scalar_min_tau0
+    k_scalar_step_sub k_scalar_step_super k_scalar_step_transition k_scalar_k_per_decade_for_pk
     k_scalar_k_per_decade_for_bao k_scalar_bao_center k_scalar_bao_width k_step_trans_scalars
-    k_step_trans_tensors k_step_trans q_linstep_trans q_logstep_trans
-    a_ini_over_a_today_default background_Nloga background_evolver tol_background_integration
-    background_integration_stepsize tol_initial_Omega_r tol_M_ncdm tol_ncdm tol_ncdm_synchronous
-    tol_ncdm_newtonian tol_ncdm_bg tol_ncdm_initial_w tol_tau_eq Omega0_cdm_min_synchronous
-    tol_shooting_deltax tol_shooting_deltaF tol_shooting_deltax_rel tol_fraction_accuracy
-    M_nfsm_threshold thermo_z_initial thermo_z_initial_if_idm thermo_z_linear thermo_Nz_lin
-    thermo_Nz_log thermo_evolver tol_thermo_integration thermo_integration_stepsize
-    thermo_rate_smoothing_radius z_end_reco_test primordial_black_hole_Nz noninjection_Nz_log
-    noninjection_Nk_acc_diss k_min_acc_diss k_max_acc_diss z_wkb_acc_diss recfast_z_He_1
-    recfast_delta_z_He_1 recfast_z_He_2 recfast_delta_z_He_2 recfast_z_He_3 recfast_delta_z_He_3
-    recfast_z_early_H_recombination recfast_delta_z_early_H_recombination
-    recfast_z_full_H_recombination recfast_delta_z_full_H_recombination recfast_delta_z_reio
-    recfast_x_He0_trigger recfast_x_He0_trigger2 recfast_x_He0_trigger_delta recfast_x_H0_trigger
-    recfast_x_H0_trigger2 recfast_x_H0_trigger_delta recfast_z_switch_late hyrec_path
-    reionization_z_start_max reionization_sampling reionization_optical_depth_tol
-    reionization_start_factor chi_z_Galli z_start_chi_approx k_min_tau0 k_max_tau0_over_l_max
-    k_max_tau0_above_l_max k_step_sub k_step_super k_step_transition k_step_super_reduction
+    k_step_trans_tensors k_step_trans q_linstep_trans q_logstep_trans a_ini_over_a_today_default
+    background_Nloga background_evolver tol_background_integration background_integration_stepsize
+    tol_initial_Omega_r tol_M_ncdm tol_ncdm tol_ncdm_synchronous tol_ncdm_newtonian tol_ncdm_bg
+    tol_ncdm_initial_w tol_tau_eq Omega0_cdm_min_synchronous tol_shooting_deltax tol_shooting_deltaF
+    tol_shooting_deltax_rel tol_fraction_accuracy M_nfsm_threshold thermo_z_initial
+    thermo_z_initial_if_idm thermo_z_linear thermo_Nz_lin thermo_Nz_log thermo_evolver
+    tol_thermo_integration thermo_integration_stepsize thermo_rate_smoothing_radius z_end_reco_test
+    primordial_black_hole_Nz noninjection_Nz_log noninjection_Nk_acc_diss k_min_acc_diss
+    k_max_acc_diss z_wkb_acc_diss recfast_z_He_1 recfast_delta_z_He_1 recfast_z_He_2
+    recfast_delta_z_He_2 recfast_z_He_3 recfast_delta_z_He_3 recfast_z_early_H_recombination
+    recfast_delta_z_early_H_recombination recfast_z_full_H_recombination
+    recfast_delta_z_full_H_recombination recfast_delta_z_reio recfast_x_He0_trigger
+    recfast_x_He0_trigger2 recfast_x_He0_trigger_delta recfast_x_H0_trigger recfast_x_H0_trigger2
+    recfast_x_H0_trigger_delta recfast_z_switch_late hyrec_path reionization_z_start_max
+    reionization_sampling reionization_optical_depth_tol reionization_start_factor chi_z_Galli
+    z_start_chi_approx k_min_tau0 k_step_sub k_step_super k_step_transition k_step_super_reduction
     k_per_decade_for_pk idmdr_boost_k_per_decade_for_pk k_per_decade_for_bao k_bao_center
     k_bao_width start_small_k_at_tau_c_over_tau_h start_large_k_at_tau_h_over_tau_k
     start_vectors_at_omega_tau start_isocurvature_at_omega_tau
@@ -352,13 +355,12 @@ _PRECISION = """gauge hierarchy want_lcmb_full_limber extrapolation_method nk_wi
     tol_perturbations_integration c_gamma_k_H_square_max tol_tau_approx
     radiation_streaming_approximation radiation_streaming_trigger_tau_over_tau_k
     radiation_streaming_trigger_tau_c_over_tau idr_streaming_approximation
-    idr_streaming_trigger_tau_over_tau_k idr_streaming_trigger_tau_c_over_tau
-    ur_fluid_approximation ur_fluid_trigger_tau_over_tau_k ncdm_fluid_approximation
-    ncdm_fluid_trigger_tau_over_tau_k neglect_CMB_sources_below_visibility evolver
-    k_per_decade_primordial primordial_inflation_ratio_min primordial_inflation_ratio_max
-    primordial_inflation_phi_ini_maxit primordial_inflation_pt_stepsize
-    primordial_inflation_bg_stepsize primordial_inflation_tol_integration
-    primordial_inflation_attractor_precision_pivot
+    idr_streaming_trigger_tau_over_tau_k idr_streaming_trigger_tau_c_over_tau ur_fluid_approximation
+    ur_fluid_trigger_tau_over_tau_k ncdm_fluid_approximation ncdm_fluid_trigger_tau_over_tau_k
+    neglect_CMB_sources_below_visibility evolver k_per_decade_primordial
+    primordial_inflation_ratio_min primordial_inflation_ratio_max primordial_inflation_phi_ini_maxit
+    primordial_inflation_pt_stepsize primordial_inflation_bg_stepsize
+    primordial_inflation_tol_integration primordial_inflation_attractor_precision_pivot
     primordial_inflation_attractor_precision_initial primordial_inflation_attractor_maxit
     primordial_inflation_tol_curvature primordial_inflation_aH_ini_target
     primordial_inflation_end_dphi primordial_inflation_end_logstep
@@ -381,9 +383,9 @@ _PRECISION = """gauge hierarchy want_lcmb_full_limber extrapolation_method nk_wi
     halofit_tol_sigma pk_eq_z_max pk_eq_Nzlog pk_eq_tol hmcode_max_k_extra hmcode_tol_sigma
     n_hmcode_tables rmin_for_sigtab rmax_for_sigtab ainit_for_growtab amax_for_growtab
     nsteps_for_p1h_integral mmin_for_p1h_integral mmax_for_p1h_integral accurate_lensing
-    num_mu_minus_lmax delta_l_max tol_gauss_legendre non_accurate_lensing_boundary
-    lensing_C0_order lensing_C2_order sd_z_min sd_z_max sd_z_size sd_x_min sd_x_max sd_x_size
-    tol_sd_detector sd_external_path"""
+    num_mu_minus_lmax delta_l_max tol_gauss_legendre non_accurate_lensing_boundary lensing_C0_order
+    lensing_C2_order sd_z_min sd_z_max sd_z_size sd_x_min sd_x_max sd_x_size tol_sd_detector
+    sd_external_path"""
 _WITH_SPACES = (
     "Quadrature strategy",
     "Number of momentum bins",

@@ -17,6 +17,7 @@ from nanocmb_theory.constants import (
 from nanocmb_theory.errors import DomainError, InputError
 from nanocmb_theory.inputs.records import Cosmology
 from nanocmb_theory.physics.background.expansion import Background
+from nanocmb_theory.pipeline import LEAST_LMAX
 from nanocmb_theory.plugin.classy import options
 from nanocmb_theory.plugin.classy.epochs import matter_fraction
 from nanocmb_theory.plugin.classy.options import MODES
@@ -208,11 +209,20 @@ def _thermal(values: Values) -> dict[str, Any]:
     return inputs | ({"tau": 0.0} if values["reio_parametrization"] == "reio_none" else {})
 
 
-def setting_inputs(values: Values) -> dict[str, Any]:
+def potential_reach(values: Values, lmax: int) -> float | None:
+    """The kτ₀ at which CLASS ends the lensing potential, if it does not use Limber's formula."""
+    if values.get("want_lcmb_full_limber") != "no":
+        return None
+    top = max(lmax, values.get("l_max_scalars", 0), LEAST_LMAX)
+    return max(values["k_max_tau0_over_l_max"] * top, values["k_max_tau0_above_l_max"] + top)
+
+
+def setting_inputs(values: Values, lmax: int) -> dict[str, Any]:
     method, version = values.get("non_linear"), values.get("hmcode_version", "2020")
     return {
         "halofit_version": "takahashi" if method == "halofit" else _NON_LINEAR[version],
         "lens_potential_accuracy": float(method != "none"),
+        "potential_max_eta_k": potential_reach(values, lmax),
     }
 
 

@@ -1,4 +1,4 @@
-"""The likelihood and derived parameters at given samples: ours afresh, and CAMB's cached."""
+"""The likelihood and derived parameters at given samples: ours afresh, and the other's cached."""
 
 from functools import partial
 from typing import Any, NamedTuple
@@ -9,7 +9,7 @@ from tqdm import tqdm
 
 from nanocmb_theory.validation.sampling import open_model
 from nanocmb_theory.validation.store import Arrays, cached
-from nanocmb_theory.validation.translation import Info
+from nanocmb_theory.validation.translation import LABELS, Info, find_boltzmann_code
 
 Point = dict[str, float]
 
@@ -27,9 +27,10 @@ def evaluate_ours(info: Info, points: list[Point]) -> Evaluations:
         return _collect(model, points, results)
 
 
-def evaluate_camb(info: Info, points: list[Point]) -> Evaluations:
+def evaluate_reference(info: Info, points: list[Point]) -> Evaluations:
     """A likelihood's code or data can change under the same name, so the first point is always
     computed afresh, and its result is part of the cache key of the others."""
+    code = find_boltzmann_code(info)[1]
     with open_model(info) as model:
         results = [_evaluate(model, points[0])]
         key = {
@@ -38,9 +39,10 @@ def evaluate_camb(info: Info, points: list[Point]) -> Evaluations:
             "derived": list(model.parameterization.derived_params()),
             "first point": _fingerprint(results[0]),
         }
-        for point in tqdm(points[1:], desc="CAMB", unit=" samples", initial=1, total=len(points)):
-            inputs = model.parameterization.to_input(point)
-            results.append(cached(key | {"inputs": inputs}, partial(_evaluate, model, point)))
+        rest = tqdm(points[1:], desc=LABELS[code], unit=" samples", initial=1, total=len(points))
+        for point in rest:
+            inputs = {"inputs": model.parameterization.to_input(point)}
+            results.append(cached(key | inputs, partial(_evaluate, model, point), code))
         return _collect(model, points, results)
 
 

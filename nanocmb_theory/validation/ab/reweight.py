@@ -1,4 +1,4 @@
-"""Reweight a thinned chain to CAMB's posterior, and measure what that changes."""
+"""Reweight a thinned chain to CAMB's or CLASS's posterior, and measure what that changes."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -9,16 +9,17 @@ from matplotlib.figure import Figure
 
 from nanocmb_theory.errors import InputError
 from nanocmb_theory.validation import figures
-from nanocmb_theory.validation.ab.evaluation import Evaluations, evaluate_camb, evaluate_ours
+from nanocmb_theory.validation.ab.evaluation import Evaluations, evaluate_ours, evaluate_reference
 from nanocmb_theory.validation.chains import Chain, efficiency_table, is_of_interest
 from nanocmb_theory.validation.report import Cell, Check, Section, Table
-from nanocmb_theory.validation.translation import Info
+from nanocmb_theory.validation.translation import LABELS, Info, find_boltzmann_code
 from nanocmb_theory.validation.triangle import save_triangle
 
 SCATTER_LIMIT = 0.2
 SHIFT_LIMIT = 0.1
 WEIGHT_LOSS_LIMIT = 0.1
 REWEIGHTED_ROOT = "chains/reweighted"
+REFINING = {"CAMB": "--camb-args AccuracyBoost=1.3", "CLASS": "--class-args l_linstep=20"}
 
 
 class Weighted(NamedTuple):
@@ -53,20 +54,21 @@ def thin(weights: np.ndarray, count: int) -> np.ndarray:
 
 
 def reweight_section(
-    chain: Chain, our_info: Info, camb_info: Info, count: int, folder: Path
+    chain: Chain, our_info: Info, their_info: Info, count: int, folder: Path
 ) -> Section:
+    code = LABELS[find_boltzmann_code(their_info)[1]]
     rows, repeats = np.unique(thin(chain.samples.weights, count), return_counts=True)
     points = [{name: float(chain.samples[name][row]) for name in chain.sampled} for row in rows]
-    ours, camb = evaluate_ours(our_info, points), evaluate_camb(camb_info, points)
-    valid = np.isfinite(ours.log_posterior) & np.isfinite(camb.log_posterior)
+    ours, theirs = evaluate_ours(our_info, points), evaluate_reference(their_info, points)
+    valid = np.isfinite(ours.log_posterior) & np.isfinite(theirs.log_posterior)
     if valid.sum() < 2:
         raise InputError(f"The two codes both accept only {valid.sum()} of {len(rows)} samples.")
 
     # Both sides are weighted from the chain's own posterior, which may be an older solver's.
     log_base = np.log(repeats) + chain.samples.loglikes[rows]
-    before, after = (_weighted(side, log_base, valid) for side in (ours, camb))
+    before, after = (_weighted(side, log_base, valid) for side in (ours, theirs))
     delta_chi2 = np.repeat(
-        2 * (ours.log_posterior[valid] - camb.log_posterior[valid]), repeats[valid]
+        2 * (ours.log_posterior[valid] - theirs.log_posterior[valid]), repeats[valid]
     )
     effective = 1 / np.sum(after.weights**2)
     available = repeats[valid].sum() ** 2 / np.sum(repeats[valid] ** 2)
@@ -81,12 +83,12 @@ def reweight_section(
         "Effective samples": ".1f",
     }
     return Section(
-        "Reweighting with CAMB",
-        "Δχ² is CAMB's χ² minus ours at the same sample; a constant offset does not move the "
-        "posterior. Its scatter includes CAMB's own numerical error, which `--camb-args "
-        "AccuracyBoost=1.3` reduces. A shift is the mean under CAMB's weights minus the mean under "
-        "ours, in units of the posterior's width, with each code's own derived parameters. The "
-        f"samples with CAMB's weights are written in GetDist's format to `{REWEIGHTED_ROOT}.txt`.",
+        f"Reweighting with {code}",
+        f"Δχ² is {code}'s χ² minus ours at the same sample; a constant offset does not move the "
+        f"posterior. Its scatter includes {code}'s own numerical error, which `{REFINING[code]}` "
+        f"reduces. A shift is the mean under {code}'s weights minus the mean under ours, in units "
+        "of the posterior's width, with each code's own derived parameters. The samples with "
+        f"{code}'s weights are written in GetDist's format to `{REWEIGHTED_ROOT}.txt`.",
         [
             Table(summary, [[int(valid.sum()), delta_chi2.mean(), scatter, effective]]),
             Table(
@@ -94,7 +96,7 @@ def reweight_section(
                 [[name, *shift] for name, shift in shifts.items()],
             ),
         ],
-        [figures.save(_plot(delta_chi2, shifts), folder / "reweighting.png")],
+        [figures.save(_plot(delta_chi2, shifts, code), folder / "reweighting.png")],
         [
             Check("Δχ² scatter", scatter, SCATTER_LIMIT),
             Check("Largest shift (σ)", np.max([abs(s) for s, _ in shifts.values()]), SHIFT_LIMIT),
@@ -137,11 +139,11 @@ def _save_samples(
     ).saveAsText(str(root))
 
 
-def _plot(delta_chi2: np.ndarray, shifts: dict[str, tuple[float, float]]) -> Figure:
+def _plot(delta_chi2: np.ndarray, shifts: dict[str, tuple[float, float]], code: str) -> Figure:
     figure = Figure(figsize=(9.5, max(3.5, 0.26 * len(shifts))), layout="constrained")
     left, right = figure.subplots(1, 2)
     left.hist(delta_chi2, bins=25, color=figures.OUR_COLOUR)
-    left.set(xlabel="Δχ², CAMB minus nanoCMB", ylabel="samples")
+    left.set(xlabel=f"Δχ², {code} minus nanoCMB", ylabel="samples")
     values, errors = np.array(list(shifts.values())).T
     right.axvspan(-SHIFT_LIMIT, SHIFT_LIMIT, color=figures.BAND_COLOUR)
     right.axvline(0, color="black", linewidth=0.7)
