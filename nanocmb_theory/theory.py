@@ -27,6 +27,8 @@ class Plugin(BoltzmannBase):
     _at_resume_prefer_new = ["version", "speed", "stop_at_error", "threads"]
 
     renames: dict[str, str]
+    extra_args: Any = None
+    path: Any = None
     accuracy: float | None = None
     threads: int | None = None
     ignore_obsolete: bool = False
@@ -62,6 +64,9 @@ class Plugin(BoltzmannBase):
     def get_version(self) -> str:
         return __version__
 
+    def translate_param(self, p: str) -> str:
+        return self._job.name_of(p)
+
     def get_allow_agnostic(self) -> bool:
         return False
 
@@ -96,6 +101,8 @@ class Plugin(BoltzmannBase):
         job = self._job
         without_options = {name for name, value in requirements.items() if value is None}
         self._required_params |= without_options.difference(job.requests.optionless)
+        # Cobaya reads a product as a parameter too, if one has its name.
+        self._required_params |= set(requirements).intersection(self.get_can_provide_params())
         with at_start_up(self.log):
             for name in self._required_params.difference(self.get_can_provide_params()):
                 if name in job.requests.names:
@@ -226,6 +233,7 @@ class SlowStages(HelperTheory):
         info: Any = {"stop_at_error": parent.stop_at_error}
         super().__init__(info, f"{parent.get_name()}.transfers", timing=bool(parent.timer))
         self._job, self._guard, self._requires = job, guard, requires
+        self._parent_inputs = lambda: list(parent.input_params)
         self.speed = parent.speed / 5
 
     def get_can_support_params(self) -> list[str]:
@@ -233,7 +241,10 @@ class SlowStages(HelperTheory):
 
     def get_requirements(self) -> list[str]:
         supported = self.get_can_support_params()
-        return [name for name in self._requires if name in supported]
+        required = [name for name in self._requires if name in supported]
+        if not required and self.input_params == []:
+            return self._parent_inputs()[:1]  # Cobaya refuses a component with no parameter.
+        return required
 
     def get_can_provide(self) -> list[str]:
         return [PIPELINE]

@@ -95,6 +95,25 @@ def reionization(params=None, **options):
     return Input(read, 0.012, {"Cl": {"ee": 1000}}, params, options)
 
 
+def read_spectra_calls(provider, _):
+    data, ell = provider.get_CAMBdata(), [30, 100, 1000, 2000]
+    potential = data.get_lens_potential_cls()[:, 0]
+    left = 0.2 + 0.6 * np.minimum(np.arange(potential.size) / 1000, 1)  # by delensing
+    every = data.get_cmb_power_spectra(lmax=2000, CMB_unit="K", raw_cl=True)
+    return [
+        data.get_partially_lensed_cls(0.3, CMB_unit="muK")[ell, :3],
+        data.get_partially_lensed_cls(left[:1500], lmax=2000, raw_cl=True)[ell, :3],
+        data.get_lensed_cls_with_spectrum(left * potential, CMB_unit=2.0)[ell, :3],
+        potential[ell],
+        data.get_lens_potential_cls(2000, "muK", True)[[5, 10], :2],
+        *(every[kind][ell, :3] for kind in ("total", "lensed_scalar")),
+        every["unlensed_total"][ell[:2]],
+        every["unlensed_scalar"][ell, :2],
+        data.get_tensor_cls(CMB_unit="muK")[ell[:2], :3],
+        [len(spectra) for spectra in every.values()],
+    ]
+
+
 def read_background_calls(provider, _):
     data, z, a = provider.get_CAMBdata(), np.array([2.0, 0.3, 900.0]), np.array([0.02, 0.5, 0.9])
     of_z = """conformal_time comoving_radial_distance angular_diameter_distance luminosity_distance
@@ -343,6 +362,13 @@ INPUTS = {
         },
     ),
     # CAMBdata
+    "spectra_calls": Input(
+        read_spectra_calls,
+        0.012,
+        {"Cl": {"tt": 3500, "pp": 3500, "tp": 3500}, "CAMBdata": None},
+        {"r": 0.1},
+        SHARP_LENSING,
+    ),
     "background_calls": Input(
         read_background_calls, 5e-5, HUBBLE | {"CAMBdata": None}, {"omk": 0.02, "w": -0.9}
     ),

@@ -13,6 +13,7 @@ import camb
 import numpy as np
 import pytest
 from camb_inputs import HUBBLE, INPUTS, SO_STATES, STORED, W_TABLE, published_chi_squared
+from cobaya.cosmo_input import input_database
 from cobaya.log import LoggedError
 from cobaya.model import get_model
 from cobaya.run import run as cobaya_run
@@ -303,6 +304,41 @@ def test_cambs_classes_and_tables_can_be_given_as_objects():
     params = {"w": -0.8, "wa": -0.6}
     one, other = (evaluated({"rdrag": None}, params, extra_args=args) for args in (named, objects))
     assert one.get_param("rdrag") == other.get_param("rdrag")
+
+
+def test_cambdata_delenses_as_camb_does_and_reaches_any_lmax():
+    data = evaluated({"Cl": {"bb": 2500}, "CAMBdata": None}).get_CAMBdata()
+    bb = data.get_partially_lensed_cls(0.3, CMB_unit="muK")[:, 2]
+    assert bb[[100, 1000]] == pytest.approx([9.55e-4, 2.783e-2], rel=3e-3)
+    same = data.get_lensed_cls_with_spectrum(0.3 * data.get_lens_potential_cls()[:, 0], None, "muK")
+    assert same[:, 2] == pytest.approx(bb, rel=1e-4)
+    further = solve(**PLANCK, lmax=3000, kmax=0).lensed.tt
+    assert data.get_total_cls(3000, "muK", True)[:, 0] == pytest.approx(further, rel=1e-6)
+    for call, words in [
+        (lambda: data.get_total_cls(CMB_unit="mK"), "CMB_unit"),
+        (lambda: data.get_total_cls(-1), "lmax must be"),
+        (lambda: data.get_lensed_cls_with_spectrum(np.ones(100)), "max_l = 2500"),
+        (lambda: data.get_partially_lensed_cls(-1.0), "not negative"),
+        (evaluated({"CAMBdata": None}).get_CAMBdata().get_total_cls, "only if Cl"),
+    ]:
+        with pytest.raises(LoggedError, match=words):
+            call()
+
+
+def test_lensing_below_an_accuracy_of_one_follows_the_installed_cobaya(monkeypatch):
+    def is_nonlinear(theory=THEORY):
+        model = model_for(TT, theory=theory, extra_args={"lens_potential_accuracy": 0.5})
+        code = model.theory[theory]
+        if theory == "camb":
+            return code.non_linear_sources
+        return code._job.settings.lens_potential_accuracy >= 1
+
+    assert is_nonlinear() == is_nonlinear("camb")
+    monkeypatch.setattr("cobaya.__version__", "3.6.2")
+    monkeypatch.setitem(input_database.cmb_precision, "camb", {"lens_potential_accuracy": 1})
+    assert not is_nonlinear()
+    monkeypatch.setitem(input_database.cmb_precision, "camb", {})
+    assert is_nonlinear()
 
 
 def test_what_cambdata_lacks_names_itself_and_stops_the_run():

@@ -11,6 +11,7 @@ from getdist import loadMCSamples
 from nanocmb_theory import NanoCMB
 from nanocmb_theory.cli import main
 from nanocmb_theory.commands import ab, demo
+from nanocmb_theory.validation import class_results
 from nanocmb_theory.validation.ab.evaluation import evaluate_ours, evaluate_reference
 from nanocmb_theory.validation.ab.reweight import thin
 from nanocmb_theory.validation.chains import load_chain
@@ -18,7 +19,14 @@ from nanocmb_theory.validation.demo.likelihood import true_parameters
 from nanocmb_theory.validation.inputs import read_cobaya_input, read_yaml
 from nanocmb_theory.validation.report import Report
 from nanocmb_theory.validation.sampling import cpu_seconds, run_chain
-from nanocmb_theory.validation.translation import CAMB, OURS, for_code
+from nanocmb_theory.validation.translation import (
+    CAMB,
+    CLASS,
+    OURS,
+    OURS_FOR_CLASS,
+    for_code,
+    pair_for,
+)
 
 # A measurement of H(0) and ω_c, on which either code converges in seconds.
 HUBBLE_INPUT = """
@@ -74,6 +82,22 @@ def test_two_converged_chains_agree(hubble):
     assert abs(our_mean - camb_mean) > 1e-4, "the chains must not share their random numbers"
     assert [our_mean, camb_mean] == pytest.approx([70, 70], abs=0.12)
     assert [our_width, camb_width] == pytest.approx([0.35, 0.35], rel=0.25)
+
+
+CLASS_INPUT = HUBBLE_INPUT.replace("camb: {path: global}", "classy: {extra_args: {N_ur: 3}}")
+CLASS_INPUT = CLASS_INPUT.replace("omch2", "omega_cdm").replace("ombh2", "omega_b")
+
+
+def test_an_input_for_classy_is_compared_with_class(tmp_path, monkeypatch, capsys):
+    (source := tmp_path / "in.yaml").write_text(CLASS_INPUT)
+    info = read_cobaya_input(source)
+    assert pair_for(info) == (OURS_FOR_CLASS, CLASS)
+    ours = for_code(info, OURS_FOR_CLASS, {"accuracy": 2})
+    assert ours["theory"] == {OURS_FOR_CLASS: {"extra_args": {"N_ur": 3, "accuracy": 2}}}
+    assert for_code(ours, CLASS)["theory"] == info["theory"]
+    monkeypatch.setattr(class_results, "is_installed", lambda: False)
+    assert main(["ab", str(source), "--out", str(tmp_path / "out")]) == 2
+    assert "pip install classy" in capsys.readouterr().err
 
 
 def test_rminus1_is_cobayas(hubble):

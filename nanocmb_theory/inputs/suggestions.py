@@ -60,7 +60,7 @@ CLASS_NAMES = {
 }
 
 # Names that share less than this of their letters are seldom slips for one another.
-LIKENESS = 0.75
+LIKENESS = 0.8
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

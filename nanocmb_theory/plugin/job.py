@@ -28,7 +28,7 @@ Results = tuple[dict[Any, Any], Callable[[str], float]]
 
 
 class Job(ABC):
-    """Outside `named` and `spellings`, every name is the translated code's own, not an alias."""
+    """A subclass sees each input under the translated code's own name, never an alias."""
 
     def __init__(self, renames: Mapping[str, str]) -> None:
         """A subclass reads its options first."""
@@ -91,6 +91,9 @@ class Job(ABC):
             error.args = (self.reworded(str(error)),)
             raise
 
+    def name_of(self, spelling: str) -> str:
+        return self._renames.get(spelling, spelling)
+
     def named(self, values: Values) -> dict[str, Any]:
         return without_aliases(values, self._renames)
 
@@ -101,7 +104,7 @@ class Job(ABC):
 
     def ask(self, products: Mapping[Any, Any], columns: Iterable[str], fast: Iterable[str]) -> None:
         """Take all the products and derived parameters asked for so far, and the fast inputs."""
-        self.derived_names = frozenset(self._renames.get(name, name) for name in columns)
+        self.derived_names = frozenset(map(self.name_of, columns))
         self.requests = self._requests(products, self.named(dict.fromkeys(fast)))
         self._settle()
 
@@ -115,8 +118,8 @@ class Job(ABC):
         """Check the whole input, now that the parameters of both components are known."""
         requests, ours = self.requests, list(spellings)
         # `post` makes a constant of each derived column, and one of those may be an alias.
-        fixed = {self._renames.get(n, n): constants[n] for n in ours if n in constants}
-        self.findings = self._review([self._renames.get(name, name) for name in ours], fixed)
+        fixed = {self.name_of(n): constants[n] for n in ours if n in constants}
+        self.findings = self._review(list(map(self.name_of, ours)), fixed)
         self._settle()
         known = matter.variables_of(self.findings.components)
         matter.check_request(sorted(requests.variables), requests.matter_redshifts, known)

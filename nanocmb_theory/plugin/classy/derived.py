@@ -8,6 +8,7 @@ import numpy as np
 from nanocmb_theory.components.component import DARK_ENERGY, WARM
 from nanocmb_theory.constants import C_KM_S, MPC, THOMSON
 from nanocmb_theory.numerics.lazy import cached_property
+from nanocmb_theory.physics.thermal.recombination import Recombination
 from nanocmb_theory.plugin.classy import epochs, translation
 from nanocmb_theory.plugin.table_job import Point
 
@@ -27,12 +28,16 @@ class Derived:
         return epochs.recombination_redshift(self.slow)
 
     @cached_property
-    def z_star(self) -> float:
-        return epochs.with_every_scatterer(self.slow).z_star
+    def _reionized(self) -> Recombination:
+        return epochs.with_reionization(self.slow)
 
-    @cached_property
+    @property
+    def z_star(self) -> float:
+        return self._reionized.z_star
+
+    @property
     def z_d(self) -> float:
-        return epochs.with_reionization(self.slow).z_drag
+        return self._reionized.z_drag
 
     @cached_property
     def z_eq(self) -> float:

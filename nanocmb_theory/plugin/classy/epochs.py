@@ -25,7 +25,7 @@ def with_reionization(slow: Pipeline) -> Recombination:
     return replace(gas, x_e=slow.thermal.x_e(_redshifts(gas)))
 
 
-def with_every_scatterer(slow: Pipeline) -> Recombination:
+def _with_every_scatterer(slow: Pipeline) -> Recombination:
     """A gas whose electrons alone give the photons' whole opacity."""
     gas = slow.recombination
     return replace(gas, x_e=gas.x_e * slow.thermal.opacity(_redshifts(gas)) / gas.opacity)
@@ -35,7 +35,7 @@ def recombination_redshift(slow: Pipeline) -> float:
     """Where the visibility peaks. Reionisation only scales it, so is left out if it can be."""
     background = slow.background
     only_electrons = sum(part.defines("drags") for part in background.components) == 1
-    gas = slow.recombination if only_electrons else with_every_scatterer(slow)
+    gas = slow.recombination if only_electrons else _with_every_scatterer(slow)
     tau = np.array([visibility.peak_time(gas, background)])
     return 1 / (tau * background.a_over_time(tau)).item() - 1
 
