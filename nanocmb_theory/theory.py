@@ -4,6 +4,7 @@ from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any
 
+from cobaya.model import as_requirement_list
 from cobaya.theories.cosmo import BoltzmannBase
 from cobaya.theory import HelperTheory, Provider, Theory
 from cobaya.typing import empty_dict
@@ -120,7 +121,7 @@ class Plugin(BoltzmannBase):
         spellings = [*self.input_params, *self._slow.input_params, *self._from_other_theories]
         constants = provider.model.parameterization.constant_params()
         with at_start_up(self.log):
-            review = self._job.review(dict.fromkeys(spellings), constants)
+            review = self._job.review(dict.fromkeys(spellings), constants, self._shared(provider))
         if idle := review.idle + ["ignore_obsolete"] * bool(self.ignore_obsolete):
             advice = "To refine the solver, set accuracy."
             self._say_once(self.mpi_info, f"No effect here: {', '.join(idle)}. {advice}")
@@ -130,6 +131,15 @@ class Plugin(BoltzmannBase):
             self._say_once(self.mpi_warning, warning)
         self._lift_blas_limit()
         self._lift_blas_limit = blas.limit_threads(self, self._job.threads)
+
+    def _shared(self, provider: Provider) -> set[str]:
+        """The parameters that other components have as their own, and do not just require."""
+        shared: set[str] = set()
+        for other in provider.model.components:
+            if other not in (self, self._slow):
+                required = {name for name, _ in as_requirement_list(other.get_requirements())}
+                shared |= set(other.input_params) - required
+        return shared
 
     def _say_once(self, say: Callable[..., None], message: str) -> None:
         """Cobaya sets the theory up again whenever requirements are added."""

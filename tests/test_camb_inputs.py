@@ -309,7 +309,7 @@ def test_cambs_classes_and_tables_can_be_given_as_objects():
 def test_cambdata_delenses_as_camb_does_and_reaches_any_lmax():
     data = evaluated({"Cl": {"bb": 2500}, "CAMBdata": None}).get_CAMBdata()
     bb = data.get_partially_lensed_cls(0.3, CMB_unit="muK")[:, 2]
-    assert bb[[100, 1000]] == pytest.approx([9.55e-4, 2.783e-2], rel=3e-3)
+    assert bb[[100, 1000]] == pytest.approx([9.634e-4, 2.934e-2], rel=2e-3)  # CAMB, to l = 4000
     same = data.get_lensed_cls_with_spectrum(0.3 * data.get_lens_potential_cls()[:, 0], None, "muK")
     assert same[:, 2] == pytest.approx(bb, rel=1e-4)
     further = solve(**PLANCK, lmax=3000, kmax=0).lensed.tt

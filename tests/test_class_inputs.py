@@ -85,7 +85,7 @@ def records(extra_args):
     """All that reaches the solver, and what is said to be idle."""
     job = ClassJob(extra_args, {})
     job.ask(REQUESTED, [], [])
-    idle = job.review([], {}).idle
+    idle = job.review([], {}, set()).idle
     pipeline = job._pipeline({}, lambda cosmology: Pipeline(cosmology, job.settings))
     spectrum = job._primordial_inputs(job._fixed, pipeline)
     spectrum = record_from(Primordial, spectrum)
@@ -153,6 +153,7 @@ def test_a_model_reaches_the_solver(theirs, ours):
         (TT, {"N_ncdm": FREE}, {}, "Varying N_ncdm"),
         (TT, {"varying_me": 1.02}, {}, "needs varying_fundamental_constants"),
         (TT, {"f_cdi": 0.1}, {}, "f_cdi needs ic: ad,cdi"),
+        (TT, FLUID | {"cs2_fld": FREE}, {}, "cs2_fld other than 1 needs use_ppf: no"),
         (TT, {"h": 0.7}, {}, "only one of H0 and h"),
         (TT, {"tau": 0.05}, {}, "tau_reio is given twice"),
         (TT, {"tau_reio": 3}, {}, "tau_reio = 3 is outside"),
@@ -252,6 +253,17 @@ def test_a_product_may_share_its_name_with_a_parameter():
     found = model.provider.get_Omega_b(0), model.provider.get_Omega_cdm(0)
     assert np.ravel(found) * 0.674**2 == pytest.approx([0.0224, 0.12])
     assert model.provider.get_sigma_R()[2].item() == pytest.approx(sigma8)
+
+
+def test_a_foreground_keeps_its_alpha_s_but_a_prior_shares_omega_b(caplog):
+    likelihood = {"radio": lambda alpha_s, omega_b: 0.0}
+    params = {"alpha_s": 1.0, "nrun": 0.01, "omega_b": 0.03, "h": 0.5, "Omega_b": None}
+    likelihood["asks"] = {"class": support.Asks, "wants": {"CLASS_primordial": None}}
+    model = get_model({"theory": {THEORY: None}, "likelihood": likelihood, "params": params})
+    assert model.logposterior({}).derived == pytest.approx([0.12])
+    k, power = model.provider.get_CLASS_primordial().values()
+    assert np.polyfit(np.log(k), np.log(power), 2)[0] == pytest.approx(0.01 / 2)
+    assert "Left to the other component that takes it: alpha_s" in caplog.text
 
 
 def test_a_column_that_a_table_lacks_stops_the_run():

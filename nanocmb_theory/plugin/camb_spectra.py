@@ -23,7 +23,8 @@ KINDS = ("total", "unlensed_scalar", "unlensed_total", "lensed_scalar", "tensor"
 # No potential that the solver lenses with reaches this far.
 FARTHEST_L = 4 * int(SETTING_LIMITS["lmax"][1])
 
-Lmax, Unit = int | None, str | float | None
+Lmax = int | None
+Unit = str | float | None
 
 
 class SpectraCalls:
@@ -51,7 +52,8 @@ class SpectraCalls:
         self, spectra: Spectra, fields: list[str], lmax: Lmax, unit: Unit, raw_cl: bool
     ) -> Array:
         kelvin = self.Params.TCMB
-        size = {None: 1.0, "muK": 1e6 * kelvin, "K": kelvin}.get(unit, unit)  # type: ignore[arg-type]
+        named: dict[Unit, float] = {None: 1.0, "muK": 1e6 * kelvin, "K": kelvin}
+        size = named.get(unit, unit)
         if not isinstance(size, numbers.Real):
             raise InputError(f"CMB_unit must be muK, K, a number or None; not {unit!r}.")
         found = products.as_dictionary(spectra, fields, float(size) / (1e6 * kelvin), not raw_cl)

@@ -13,7 +13,8 @@ from cobaya.log import LoggedError, always_stop_exceptions
 from nanocmb_theory.errors import AccuracyWarning, DomainError, InputError
 
 LOG = "nanocmb_theory"
-Arguments, Result = ParamSpec("Arguments"), TypeVar("Result")
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
 
 
 @contextlib.contextmanager

@@ -33,6 +33,7 @@ class Job(ABC):
     def __init__(self, renames: Mapping[str, str]) -> None:
         """A subclass reads its options first."""
         self._renames = renames
+        self._yielded: set[str] = set()
         self.findings = Findings()  # known only once the whole input has been reviewed
         self.ask({}, [], [])
 
@@ -77,6 +78,10 @@ class Job(ABC):
     def needs_of_other_theories(self) -> dict[str, Any]:
         return {}
 
+    def yields(self, spelling: str) -> bool:
+        """Whether a parameter of this name means something else, if another component has it."""
+        return False
+
     def reworded(self, message: str) -> str:
         """One of the solver's complaints, in the names that the user knows."""
         return message
@@ -95,7 +100,8 @@ class Job(ABC):
         return self._renames.get(spelling, spelling)
 
     def named(self, values: Values) -> dict[str, Any]:
-        return without_aliases(values, self._renames)
+        ours = {name: value for name, value in values.items() if name not in self._yielded}
+        return without_aliases(ours, self._renames)
 
     def spellings(self, names: Iterable[str]) -> list[str]:
         """With the aliases of each, the user's included."""
@@ -105,7 +111,7 @@ class Job(ABC):
     def ask(self, products: Mapping[Any, Any], columns: Iterable[str], fast: Iterable[str]) -> None:
         """Take all the products and derived parameters asked for so far, and the fast inputs."""
         self.derived_names = frozenset(map(self.name_of, columns))
-        self.requests = self._requests(products, self.named(dict.fromkeys(fast)))
+        self.requests = self._requests(products, set(map(self.name_of, fast)))
         self._settle()
 
     def _settle(self) -> None:
@@ -114,12 +120,18 @@ class Job(ABC):
         self.threads = settings.threads or default_threads()
         self.settings = replace(settings, threads=self.threads)
 
-    def review(self, spellings: Iterable[str], constants: Values) -> Findings:
-        """Check the whole input, now that the parameters of both components are known."""
-        requests, ours = self.requests, list(spellings)
+    def review(self, spellings: Collection[str], constants: Values, shared: set[str]) -> Findings:
+        """Check the whole input, now that the parameters of both components are known.
+
+        Other components have the `shared` ones too.
+        """
+        self._yielded = set(filter(self.yields, shared.intersection(spellings)))
+        requests, ours = self.requests, [n for n in spellings if n not in self._yielded]
         # `post` makes a constant of each derived column, and one of those may be an alias.
         fixed = {self.name_of(n): constants[n] for n in ours if n in constants}
         self.findings = self._review(list(map(self.name_of, ours)), fixed)
+        if yielded := ", ".join(sorted(self._yielded)):
+            self.findings.warnings.append(f"Left to the other component that takes it: {yielded}.")
         self._settle()
         known = matter.variables_of(self.findings.components)
         matter.check_request(sorted(requests.variables), requests.matter_redshifts, known)

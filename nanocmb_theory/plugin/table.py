@@ -105,6 +105,8 @@ class Table:
     idle: frozenset[str] = frozenset()
     # Read only beside a choice that is refused, as {name: that choice}. A likelihood may use them.
     unreachable: Mapping[str, str] = field(default_factory=dict)
+    # Honoured names that likelihoods use for their own parameters, and may then keep.
+    ambiguous: frozenset[str] = frozenset()
     # Inputs whose default gets a warning, with the condition under which it reaches a result.
     expected: Mapping[str, str] = field(default_factory=dict)
     # The solver's words in its complaints, beside the names in `to`, and the code's for them.

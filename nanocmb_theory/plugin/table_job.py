@@ -88,6 +88,9 @@ class TableJob(Job):
         # `post` and the `one` likelihood drop in silence what no theory claims.
         return names if fast else [*names, *table.only_as, *table.idle]
 
+    def yields(self, spelling: str) -> bool:
+        return spelling in self.table.ambiguous or self.name_of(spelling) not in self.table.honoured
+
     def sampleable(self) -> list[str]:
         return [name for name, option in self.table.honoured.items() if not option.fixed]
 

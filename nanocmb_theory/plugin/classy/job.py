@@ -83,7 +83,7 @@ class ClassJob(TableJob):
             options.POWER_LAW: power_law,
             options.TWO_SCALES: not power_law,
             options.TENSOR_LAW: tensors,
-            options.SHORT_LENSING: "r" in given and "Cl" in requests.products,
+            options.SHORT_LENSING: given.get("r", 0) != 0 and "Cl" in requests.products,
         }
         met |= {options.WITH_MODE[m]: power_law and m in given.get("ic", ()) for m in options.MODES}
         return super()._conditions(given) | {
@@ -96,6 +96,8 @@ class ClassJob(TableJob):
         for name in translation.NCDM_LISTS:
             if values.get(name, VARIES) is not VARIES:
                 translation.check_list(name, values[name], values["N_ncdm"])
+        if values.get("use_ppf") == "yes" and values["cs2_fld"] != 1:
+            raise InputError("A cs2_fld other than 1 needs use_ppf: no.")
         needed = ["k1", "k2", "P_{RR}^1", "P_{RR}^2"] * (values["Pk_ini_type"] == "two_scales")
         if needed and len(values.get("ic", ())) > 1:
             needed.append("P_{II}^1")

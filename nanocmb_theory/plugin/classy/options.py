@@ -235,6 +235,7 @@ _RECFAST_CONSTANTS = {
 _SOURCES = ("tsw", "eisw", "lisw", "dop", "pol")
 _ONLY_AS: dict[str, Only] = {
     **_each("ceff2_ur cvis2_ur", Only((1 / 3,), "For a fluid, use N_idr.", PERTURBATIONS)),
+    "N_eff": Only((), "Give N_ur for the massless species, or Neff for all."),
     "use_ncdm_psd_files": Only((0,), "NanoCMB takes any distribution as a component.", NCDM),
     "ncdm_psd_parameters": Only((), "NanoCMB takes any distribution as a component.", NCDM),
     "Omega_scf": Only((0,), "NanoCMB has early dark energy, and takes any field as a component."),
@@ -414,6 +415,7 @@ TABLE = Table(
         [*f"{_OF_OUTPUT} {_OF_WHAT_IS_OFF} {_OF_HI_CLASS} {_PRECISION}".split(), *_WITH_SPACES]
     ),
     unreachable={name: owner for owner, names in _UNREACHABLE.items() for name in names.split()},
+    ambiguous=frozenset({"alpha_s", "beta_s", "alpha_t", "k1", "k2", "c_min", "eta_0", "f_eff"}),
     expected={
         **_each("h Omega_b Omega_cdm", ALWAYS),
         **_each("A_s n_s f_bi f_cdi f_nid f_niv", PERTURBATIONS),
@@ -422,7 +424,6 @@ TABLE = Table(
     },
     phrases={
         "set dark_energy_model to ppf": "set use_ppf to yes",
-        "dark_energy_model is ppf": "use_ppf is yes",
         "nnu": "Neff",
         "neutrino_states": "the ncdm species",
         **{f"c_{kind}": f"parameters_smg's c_{kind}" for kind in "KBM"},
