@@ -97,13 +97,14 @@ class Plugin(BoltzmannBase):
         }
 
     def must_provide(self, **requirements: Any) -> dict[str, Any]:
-        super().must_provide(**requirements)
+        # Cobaya would take a parameter for the product of the same name, and the reverse.
+        params = set(requirements).intersection(self.get_can_provide_params())
+        products = {n: v for n, v in requirements.items() if v is not None or n not in params}
+        super().must_provide(**products)
         self._slow.must_provide()  # forgets what it solved with the old settings
         job = self._job
         without_options = {name for name, value in requirements.items() if value is None}
-        self._required_params |= without_options.difference(job.requests.optionless)
-        # Cobaya reads a product as a parameter too, if one has its name.
-        self._required_params |= set(requirements).intersection(self.get_can_provide_params())
+        self._required_params |= params | without_options.difference(job.requests.optionless)
         with at_start_up(self.log):
             for name in self._required_params.difference(self.get_can_provide_params()):
                 if name in job.requests.names:

@@ -17,6 +17,7 @@ from nanocmb_theory.inputs.records import Primordial, Settings
 from nanocmb_theory.physics.background.expansion import Background, scale_factor
 from nanocmb_theory.physics.spectra import primordial
 from nanocmb_theory.plugin.camb_spectra import SpectraCalls
+from nanocmb_theory.plugin.options import W_FUNCTION
 from nanocmb_theory.plugin.products import Requests
 from nanocmb_theory.plugin.translation import CAMB_DEFAULTS
 from nanocmb_theory.solution import Solution
@@ -100,7 +101,7 @@ class Parameters(_StandIn):
         for part in self._solution.background.components:
             if shown := part.camb_members():
                 return _Group(path, **shown)
-        tabulated = bool(self._values.get("use_tabulated_w") or "w_of_a" in self._values)
+        tabulated = bool(self._values.get("use_tabulated_w") or W_FUNCTION in self._values)
         members = {} if tabulated else {name: self._values[name] for name in ("w", "wa")}
         return _Group(path, use_tabulated_w=tabulated, **members)
 

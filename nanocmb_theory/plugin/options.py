@@ -69,7 +69,7 @@ NEUTRINO_LISTS = _names("nu_mass_numbers nu_mass_degeneracies nu_mass_fractions"
 NEUTRINO_NUMBERS = _names(
     "omnuh2 omnuh2_active standard_neutrino_neff num_nu_massless num_nu_massive nu_mass_eigenstates"
 )
-W_TABLE = _names("wde_a_array wde_w_array")
+W_TABLE, W_FUNCTION = _names("wde_a_array wde_w_array"), "w_of_a"
 SWITCHES = _names(
     "share_delta_neff use_tabulated_w DoLensing WantTensors Reion.Reionization "
     "Reion.use_optical_depth"

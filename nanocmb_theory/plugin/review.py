@@ -224,7 +224,7 @@ class Review:
         check_combination(given)
         pairs = list(options.CLASHES)
         if self._differs("use_tabulated_w", False):
-            pairs += [("use_tabulated_w", "w_of_a")]
+            pairs += [("use_tabulated_w", options.W_FUNCTION)]
             pairs += [
                 ("use_tabulated_w", n) for n in ("w", "wa") if self._differs(n, CAMB_DEFAULTS[n])
             ]
