@@ -19,6 +19,7 @@ def test_the_public_names():
         "DomainError",
         "FastMCMC",
         "InputError",
+        "NanoCLASS",
         "NanoCMB",
         "Solution",
         "__version__",
