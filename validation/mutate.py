@@ -125,10 +125,11 @@ def mutants(name: str) -> Iterator[Mutant]:
 
 def main(names: list[str]) -> None:
     warnings.simplefilter("ignore")
-    found = [mutant for name in names for mutant in mutants(name)]
-    for mutant in found:
+    found = []
+    for mutant in (mutant for name in names for mutant in mutants(name)):
         verdict = mutant.caught_by or "ESCAPED"
-        print(f"{verdict:38} {mutant.effect:8.3g}%  {mutant.change} {mutant.term}")
+        print(f"{verdict:38} {mutant.effect:8.3g}%  {mutant.change} {mutant.term}", flush=True)
+        found.append(mutant)
     for title, group in {
         "in all": found,
         "that solve": [m for m in found if m.effect < np.inf],
