@@ -75,7 +75,8 @@ def for_late_times(precision: Precision, focus: Focus) -> Precision:
         return precision
     factor = min(focus.magnification, LARGEST_REFINEMENT)
     redshifts = round(factor * precision.nonlinear_redshifts)
-    return replace(refined(precision, sources=factor), nonlinear_redshifts=redshifts)
+    finer = refined(precision, sources=factor)
+    return replace(finer, nonlinear_redshifts=redshifts, limber_steps=precision.limber_steps)
 
 
 def for_tensors(precision: Precision, focus: Focus) -> Precision:
