@@ -29,6 +29,7 @@ def test_no_timed_step_is_served_from_cobayas_cache(monkeypatch, slow, solves):
     assert counts == {"evolve": solves, "power_ratio": 1 + timers.OURS_PER_ROUND}
 
 
+@pytest.mark.slow
 def test_the_command_reports_ratios_and_stages(tmp_path, capsys, monkeypatch):
     def measure(function, threads=1, **arguments):
         """One measurement gets its own process. The rest run here, which saves a minute."""

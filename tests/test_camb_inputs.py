@@ -221,7 +221,7 @@ def test_a_translated_parameter_out_of_range_only_rejects_its_point():
 @pytest.mark.parametrize(
     ("name", "value", "idle_for", "refused_for"),
     [
-        ("lmax", 20000, HUBBLE, TT),
+        ("lmax", 30000, HUBBLE, TT),
         ("kmax", 1000, TT, {"Pk_grid": {"z": [0], "k_max": 1}}),
         ("max_l_tensor", 5000, HUBBLE, TT),
         ("halofit_version", "original", HUBBLE, TT),

@@ -4,6 +4,7 @@ import re
 import sys
 
 import pytest
+import right_models
 from support import ROOT, run
 
 from nanocmb_theory.cli import main
@@ -76,6 +77,12 @@ def test_a_missing_term_breaks_einsteins_equations():
     assert no_gradient.shear > 0.1
     assert no_gradient.energy < 1e-3 < 0.1 < no_gradient.momentum
     assert weak_gravity.trace > 0.01
+
+
+@pytest.mark.slow
+def test_a_frozen_field_raises_no_alarm():
+    frozen = consistency.Model(right_models.INPUTS["Field"] | {"components": [right_models.Field]})
+    assert max(conservation.residuals(frozen)) < 1e-3
 
 
 def test_a_wrong_pressure_breaks_the_conservation_of_energy():

@@ -112,7 +112,7 @@ def test_files_read_the_same_however_they_were_saved(content, tmp_path):
         ("compare --set H0=70 cosmomc_theta=0.0104", "", "cosmomc_theta"),
         ("compare --set H0=70 --models", "", "--models"),
         ("ab in.yaml", "H0: 70\n", "likelihood"),
-        ("ab in.yaml", MCMC_INPUT.replace("camb", "classy"), "camb"),
+        ("ab in.yaml", MCMC_INPUT.replace("camb", "other_code"), "camb"),
         ("ab in.yaml", MCMC_INPUT.replace("one", "no_such_likelihood"), "no_such_likelihood"),
         ("ab in.yaml", MCMC_INPUT + "sampler: {minimize: null}", "minimize"),
         ("ab in.yaml", MCMC_INPUT + "sampler: {mcmc: {Rminus1_stop: small}}", "Rminus1_stop"),

@@ -227,6 +227,7 @@ def cmb(tmp_path_factory):
     return [folder / "in.yaml", "--chain", folder / "run", "--samples", 5]
 
 
+@pytest.mark.slow
 def test_cmb_reweighting_agrees_but_a_short_chain_is_unconverged(cmb, tmp_path):
     status, report = run_ab(tmp_path, *cmb)
     assert results(report)["Δχ² scatter"] == "pass"

@@ -53,6 +53,7 @@ def unlensed(**parameters):
     return SimpleNamespace(lensed=solution.unlensed, unlensed=solution.unlensed)
 
 
+@pytest.mark.slow
 def test_own_cosmology_passes_and_only_d2_needs_the_data(tmp_path):
     status, report = compare(tmp_path)
     assert (status, failures(report.checks)) == (0, "")

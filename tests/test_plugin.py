@@ -310,6 +310,7 @@ def test_add_requirements_and_two_models_in_one_process():
 
 
 @pytest.mark.skipif(peak_megabytes() is None, reason="needs Linux's count of peak memory")
+@pytest.mark.slow
 def test_memory_is_flat_over_ten_thousand_calls():
     model = model_for(TT, {"tau": FREE, "As": FREE}, threads=1)
 

@@ -86,6 +86,7 @@ def test_a_class_in_the_users_file(tmp_path, monkeypatch, where):
     assert model.get_param_blocking_for_sampler()[0] == [["omgravelh2"], ["As"]]
 
 
+@pytest.mark.slow
 def test_a_users_class_under_mpi_and_on_resume(tmp_path):
     pytest.importorskip("mpi4py", reason="needs MPI: pip install '.[mpi]'")
     (tmp_path / "quarry.py").write_text(SOURCE)

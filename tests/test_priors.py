@@ -69,6 +69,7 @@ def test_a_deeply_phantom_fluid_is_stable():
     assert worst(fluid.lensed.tt[10:], ppf.lensed.tt[10:]) < 0.01
 
 
+@pytest.mark.slow
 def test_the_finest_multipoles_fit_in_memory():
     code = (
         "import nanocmb_theory as n; n.solve(lmax=12000, lSampleBoost=50).lensed;"
@@ -79,6 +80,7 @@ def test_the_finest_multipoles_fit_in_memory():
     assert float(run(sys.executable, "-c", code).split()[-1]) < 2000
 
 
+@pytest.mark.slow
 def test_no_read_out_of_bounds():
     assert "all in bounds" in run(sys.executable, __file__, NUMBA_BOUNDSCHECK=1)
 

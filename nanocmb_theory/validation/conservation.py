@@ -20,6 +20,8 @@ from nanocmb_theory.validation.consistency import LOG_A, Model
 MODES, LAST_PHASE = (0.001, 0.01, 0.1, 1.0), 60.0
 # Below this share of the terms of an equation, a species' errors drown in those of the steps.
 FAINTEST_SHARE = 1e-3
+# Below this share of ρ, as in a frozen field, ρ + p is lost in rounding.
+FROZEN = 1e-11
 
 
 class Residuals(NamedTuple):
@@ -106,7 +108,7 @@ def _mode_residuals(slow: Pipeline, k: float, model: Model) -> Array:
     changing = (
         conformal_hubble * sizes.density
         + (conformal_hubble + k) * (3 * sizes.pressure + sizes.flux + sizes.anisotropy)
-        + k * np.abs(enthalpy * z)
+        + k * np.abs(z) * (np.abs(enthalpy) + FROZEN * np.abs([part.rho(a) for part in species]))
     )
     terms = [changing * np.array(group)[:, None]] * 2 + [gravitating] * 2
     return np.transpose([_relative(*pair, new) for pair in zip(found, terms, strict=True)])
