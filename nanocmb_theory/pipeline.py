@@ -92,6 +92,7 @@ class Pipeline:
     initial_modes: Modes = ADIABATIC
     # In a search for inputs that the solver finds: the guesses that the components are told.
     assumed: Mapping[str, float] = field(default_factory=dict)
+    _expected: set[str] = field(default_factory=set, repr=False)  # shared by every initial mode
     _halo_inputs: dict[tuple[float, ...], HaloInputs] = field(default_factory=dict, repr=False)
     _of_other_modes: dict[Modes, "Pipeline"] = field(default_factory=dict, repr=False)
 
@@ -133,6 +134,10 @@ class Pipeline:
     def _share(self, stages: Iterable[str], other: "Pipeline") -> "Pipeline":
         vars(other).update({name: getattr(self, name) for name in stages})
         return other
+
+    def expect(self, fields: Iterable[str]) -> None:
+        """Have these recorded too if the modes are yet to be solved, which saves a second solve."""
+        self._expected.update(fields)
 
     def prepare_spectra(self) -> None:
         """Run every slow stage that scalar spectra need, the last two side by side."""
@@ -261,7 +266,8 @@ class Pipeline:
         run = functools.partial(evolve, *modes, threads=self.threads, visible_k=visible_k)
         if self.initial_modes != ADIABATIC:
             run = functools.partial(run, mode=INITIAL_MODES[self.initial_modes[0]])
-        return LazyFields(run, (*USUAL_FIELDS, VELOCITY) if self.velocities else USUAL_FIELDS)
+        others = self._expected | {VELOCITY} if self.velocities else self._expected
+        return LazyFields(run, (*USUAL_FIELDS, *sorted(others)))
 
     @cached_property
     def fine_wavenumbers(self) -> wavenumbers.FineWavenumbers:

@@ -3,7 +3,7 @@
 primordial spectrum → non-linear ratio → lensing potential → spectra → lensing
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -20,6 +20,7 @@ from nanocmb_theory.numerics.bounds import all_finite
 from nanocmb_theory.numerics.lazy import cached_property
 from nanocmb_theory.physics import nonlinear
 from nanocmb_theory.physics.background.expansion import Background
+from nanocmb_theory.physics.galaxies.survey import Survey, Universe, switch
 from nanocmb_theory.physics.grids import focusing, resolution
 from nanocmb_theory.physics.lensing import correlation, limber_cut, potential
 from nanocmb_theory.physics.line_of_sight import tensors
@@ -161,6 +162,35 @@ class Solution:
         variance = self._variance(self._radius8, z, ("v_newtonian_cdm", "delta_tot"))
         return variance[:, 0] / self.sigma8(z)
 
+    def source_spectra(
+        self,
+        sources: Mapping[str, Mapping[str, Any]],
+        lmax: int | None = None,
+        limber: bool = True,
+        non_linear: bool = False,
+        **terms: bool,
+    ) -> dict[Any, Any]:
+        """C_ℓ of number counts, convergence and the CMB's lensing potential "P", by pair of names.
+
+        `sources` are windows as Cobaya's `source_Cl` takes them, and `terms` are CAMB's `counts_`
+        switches. The spectra start at ℓ = 0, with no factors of ℓ, and "ell" has the multipoles.
+        """
+        settings = self._pipeline.settings
+        survey = Survey.of(
+            sources, settings.lmax if lmax is None else lmax, limber, terms, settings
+        )
+        far = self._reaching(survey.kmax)
+        slow, ratio = far._pipeline, far._nonlinear_ratio_at
+        slow.expect(survey.fields)
+        universe = Universe(
+            slow.thermal,
+            slow.matter_wavenumbers[-1],
+            lambda k: [(stages.matter, power) for stages, power in far._initial_modes(k)],
+            ratio if switch("non_linear", non_linear) else None,
+            self._given.Alens,
+        )
+        return survey.spectra(universe)
+
     @property
     def _radius8(self) -> Array:
         """8 Mpc/h, in Mpc."""
@@ -211,8 +241,13 @@ class Solution:
 
     @cached_property
     def _to_highest_kmax(self) -> "Solution":
+        return self._reaching(SETTING_LIMITS["kmax"][1])
+
+    def _reaching(self, kmax: float) -> "Solution":
         slow = self._pipeline
-        settings = replace(slow.settings, kmax=SETTING_LIMITS["kmax"][1])
+        if kmax <= slow.kmax:
+            return self
+        settings = replace(slow.settings, kmax=kmax)
         return Solution(slow.changed(slow.cosmology, settings), self._primordial)
 
     def _halo_power(self, z: tuple[float, ...]) -> Array:

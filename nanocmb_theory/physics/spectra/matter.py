@@ -26,6 +26,8 @@ TOTALS = {
     "delta_nonu": ((COLD,), (COLD,)),
     "delta_tot_de": (ROLES, (COLD, WARM)),
 }
+# The power of k by which each field of the metric is multiplied, which makes it go like a contrast.
+METRIC_POWERS = {"Weyl": 2, "shear": 1, "k_eta": 1}
 # Last scattering, with room for rounding.
 HIGHEST_REDSHIFT = 1100 * (1 + 1e-9)
 # k τ* near which the transfer function turns over.
@@ -90,15 +92,16 @@ class Matter:
     def _field(self, name: str) -> Array:
         """[time, k]. One that is seldom wanted brings the rest, so as to cost one more solve."""
         if name not in self.fields:
-            self.fields.fetch([*ROLES, *(v for v in self.variables if v not in TOTALS)])
+            of_species = (v for v in self.variables if v not in TOTALS)
+            self.fields.fetch([*ROLES, *METRIC_POWERS, *of_species])
         return self.fields[name]
 
     def _on_source_grid(self, variable: str, tau: Array) -> Array:
-        """[time, k]. "Weyl" is k²Φ."""
+        """[time, k]. "Weyl" is k²Φ, "shear" is kσ, and "k_eta" is k²η."""
         in_time, k = cubic_matrix(self.times.tau, tau), self.wavenumbers.k
         if variable not in TOTALS and not variable.startswith("v_newtonian"):
             values = in_time @ self._field(variable)
-            return values * (k * k) if variable == "Weyl" else values
+            return values * k ** METRIC_POWERS[variable] if variable in METRIC_POWERS else values
         a = tau * self.background.a_over_time(tau)
         if variable not in TOTALS:  # As in CAMB, a Newtonian velocity is -kv/ℋ.
             per_hubble = a / self.background.expansion_rate(a)
@@ -110,7 +113,7 @@ class Matter:
     def at_times(self, variable: str, tau: Array, k: Array) -> Array:
         """[time, k]. Past the last mode, the value there holds."""
         grid, wanted = self.wavenumbers, np.array(k, float)
-        vanishes = self.adiabatic or variable == "Weyl"
+        vanishes = self.adiabatic or variable in METRIC_POWERS
         shape = vanishes, self.background.curvature, grid.tau_star
         values = np.zeros((grid.k.size, padded(tau.size)))
         _flatten(self._on_source_grid(variable, tau), grid.k, shape, values)

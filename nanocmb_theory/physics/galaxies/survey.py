@@ -1,0 +1,163 @@
+"""A set of windows, and all their spectra."""
+
+import functools
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from nanocmb_theory.compiler.jit import Array
+from nanocmb_theory.compiler.lanes import WIDTH, padded
+from nanocmb_theory.errors import InputError
+from nanocmb_theory.inputs.parameters import SETTING_LIMITS, checked
+from nanocmb_theory.inputs.records import Settings
+from nanocmb_theory.inputs.suggestions import suggestion
+from nanocmb_theory.numerics.multipoles import Multipoles
+from nanocmb_theory.numerics.splines import cubic_matrix
+from nanocmb_theory.physics.galaxies import exact
+from nanocmb_theory.physics.galaxies.kernels import Kernels, LightCone, Terms, kernels_of
+from nanocmb_theory.physics.galaxies.limber import limber_spectra
+from nanocmb_theory.physics.galaxies.shells import Shells, scales_of, shells_for
+from nanocmb_theory.physics.galaxies.table import FIELDS, tabulate
+from nanocmb_theory.physics.galaxies.windows import Window, window
+from nanocmb_theory.physics.spectra.matter import Matter
+from nanocmb_theory.physics.thermal.history import Thermal
+
+POTENTIAL = "P"  # the name of the CMB's lensing potential among the fields
+MULTIPOLES_PER_EFOLD, LEAST_LMAX = 20.0, 50
+# Of the table in ln k, and the k in 1/Mpc from which its nodes are counted.
+TABLE_STEP, TYPICAL_LOWEST_K = 0.04, 2e-5
+# The non-linear ratio is found at this many redshifts, up to this one.
+NONLINEAR_NODES, NONLINEAR_REDSHIFT = 12, 9.99
+# Room in kmax for distances shorter than the shells' rough ones.
+SPARE_REACH = 2.0
+
+
+class Universe(NamedTuple):
+    """What the spectra take from a solution."""
+
+    thermal: Thermal
+    kmax: float  # 1/Mpc
+    # From k: the matter of each initial mode, and its primordial power.
+    modes: Callable[[Array], list[tuple[Matter, Array]]]
+    nonlinear_ratio: Callable[[Array, Array], Array] | None  # [z, k]
+    lens_amplitude: float  # Alens
+
+
+def switch(name: str, value: Any) -> bool:
+    if not isinstance(value, int | np.bool_) or value not in (0, 1):
+        raise InputError(f"{name} must be true or false, not {value!r}.")
+    return bool(value)
+
+
+def _terms(given: Mapping[str, Any]) -> Terms:
+    for name in given.keys() - Terms._fields:
+        raise InputError(f"The counts have no term {name}.{suggestion(name, Terms._fields)}")
+    return Terms(**{name: switch(name, value) for name, value in given.items()})
+
+
+@dataclass(frozen=True)
+class Survey:
+    shells: Shells
+    terms: Terms
+    lmax: int
+    accuracy: float
+    boost: float  # of the nodes in k and ℓ
+
+    @classmethod
+    def of(
+        cls, sources: Any, lmax: Any, limber: Any, terms: Mapping[str, Any], settings: Settings
+    ) -> "Survey":
+        """From a user's definitions, which it checks."""
+        if not isinstance(sources, Mapping) or not sources:
+            raise InputError("sources must be a dictionary of one or more windows, by name.")
+        if POTENTIAL in sources:
+            raise InputError(f"No source may be named {POTENTIAL}: that is the lensing potential.")
+        windows = tuple(window(name, definition) for name, definition in sources.items())
+        accuracy, lmax = settings.accuracy, checked("lmax", lmax)
+        shells = shells_for(windows, switch("limber", limber), accuracy)
+        survey = cls(shells, _terms(terms), lmax, accuracy, max(accuracy, settings.lSampleBoost))
+        for each in windows:
+            survey._check_reach(each)
+        return survey
+
+    def _check_reach(self, window: Window) -> None:
+        scales, highest = scales_of(window), SETTING_LIMITS["kmax"][1]
+        needed = max(self.lmax / scales.far, SPARE_REACH * self.shells.cut[0])
+        if needed > highest and scales.far == min(scales_of(w).far for w in self.shells.windows):
+            raise InputError(
+                f"The source {window.name} is too near: to lmax = {self.lmax} it needs "
+                f"k = {needed:.0f} per Mpc, and kmax is at most {highest:g}."
+            )
+
+    @property
+    def kmax(self) -> float:
+        """In 1/Mpc. What little lies past it is extrapolated."""
+        nearest = min(scales_of(window).near for window in self.shells.windows)
+        wanted = max(self.lmax / nearest, SPARE_REACH * self.shells.cut[0])
+        return float(min(wanted, SETTING_LIMITS["kmax"][1]))
+
+    @property
+    def fields(self) -> tuple[str, ...]:
+        """What the solver must record, besides the usual."""
+        return FIELDS if any(window.is_counts for window in self.shells.windows) else ()
+
+    def spectra(self, universe: Universe) -> dict[Any, Any]:
+        """C_ℓ from ℓ = 0 under each pair of names, and "ell"."""
+        multipoles = _multipoles(max(self.lmax, LEAST_LMAX), self.boost)
+        cone = LightCone.of(self.shells, universe.thermal)
+        sampled = self._at_nodes(universe, cone, kernels_of(cone, self.terms), multipoles)
+        if not np.isfinite(sampled).all():
+            raise FloatingPointError("A result is not finite. This is a bug: please report it.")
+        names = [POTENTIAL, *(window.name for window in self.shells.windows)]
+        return _by_name(sampled, names, multipoles, self.lmax, universe.lens_amplitude)
+
+    def _at_nodes(
+        self, universe: Universe, cone: LightCone, kernels: Kernels, multipoles: Multipoles
+    ) -> Array:
+        """[ℓ, field, field], with the CMB's convergence first."""
+        count = math.log(universe.kmax / TYPICAL_LOWEST_K) / TABLE_STEP * min(self.boost, 4)
+        k = np.geomspace(exact.lowest_wavenumber(cone), universe.kmax, padded(math.ceil(count)))
+        waves, ell = exact.waves_for(cone, self.boost), multipoles.ell
+        boost = self._nonlinear_boost(universe, k)
+        total = np.zeros((ell.size, len(kernels.lens), len(kernels.lens)))
+        for matter, power in universe.modes(np.concatenate([k, waves.k])):
+            table = tabulate(matter, cone, kernels, k, boost)
+            total += exact.exact_spectra(table, cone, waves, power[k.size :], ell)
+            total += limber_spectra(table, cone, power[: k.size], ell)
+        return total
+
+    def _nonlinear_boost(self, universe: Universe, k: Array) -> Array | float:
+        """[node, k]. Before the last redshift, it fades as in second-order perturbation theory."""
+        if universe.nonlinear_ratio is None:
+            return 1.0
+        count = round(NONLINEAR_NODES * self.accuracy)
+        root_a = np.linspace(1, (1 + NONLINEAR_REDSHIFT) ** -0.5, count)
+        wanted = (1 + self.shells.z) ** -0.5
+        in_time = cubic_matrix(-root_a, -np.maximum(wanted, root_a[-1]))
+        ln_ratio = in_time @ np.log(universe.nonlinear_ratio(root_a**-2 - 1, k))
+        return np.exp(ln_ratio * (np.minimum(wanted / root_a[-1], 1) ** 4 / 2)[:, None])
+
+
+@functools.lru_cache(maxsize=8)
+def _multipoles(top: int, boost: float) -> Multipoles:
+    return Multipoles.spaced(lambda ell: boost * MULTIPOLES_PER_EFOLD / ell, top)
+
+
+def _by_name(
+    sampled: Array, names: list[str], multipoles: Multipoles, lmax: int, lens_amplitude: float
+) -> dict[Any, Any]:
+    """Spline to every ℓ, and turn the CMB's convergence into its potential."""
+    first, second = np.triu_indices(len(names))
+    pairs, ell = sampled[:, first, second].T.copy(), np.arange(lmax + 1)
+    batches = (pairs[start : start + WIDTH] for start in range(0, len(pairs), WIDTH))
+    rows = (row for batch in batches for row in multipoles.splined(batch, lmax))
+    to_potential = 2 * math.sqrt(lens_amplitude) / np.maximum(ell * (ell + 1.0), 1)
+    found: dict[Any, Any] = {}
+    for i, j, row in zip(first, second, rows, strict=True):
+        if i == 0:
+            row *= to_potential if j else to_potential**2
+        found[names[i], names[j]], found[names[j], names[i]] = row, row.copy()
+    return {(one, other): found[one, other] for one in names for other in names} | {"ell": ell}
