@@ -14,6 +14,7 @@ from tqdm import tqdm
 
 from nanocmb_theory.commands import common
 from nanocmb_theory.errors import InputError
+from nanocmb_theory.validation.bench.galaxies import sources_section
 from nanocmb_theory.validation.bench.models import TIMED_MODELS, models_section
 from nanocmb_theory.validation.bench.sampler_runs import CASES, installed_cases
 from nanocmb_theory.validation.bench.samplers import SEEDS, sampler_section
@@ -24,7 +25,9 @@ from nanocmb_theory.validation.report import EXIT_STATUS, Report, Section
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     size = parser.add_mutually_exclusive_group()
-    size.add_argument("--quick", action="store_true", help="time one step of CAMB's, not five")
+    size.add_argument(
+        "--quick", action="store_true", help="time one step of CAMB's, not five, and no source_Cl"
+    )
     size.add_argument(
         "--full", action="store_true",
         help="add start-up, memory, lmax, ACT, models, convergence and samplers (needs --out)",
@@ -34,6 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="time only these models of `compare --models`, or one point of every model",
     )  # fmt: skip
     size.add_argument("--act", action="store_true", help="time only a step at ACT DR6's settings")
+    size.add_argument("--sources", action="store_true", help="time only a step with source_Cl")
     size.add_argument(
         "--samplers", nargs="*", choices=CASES, metavar="CASE",
         help=f"only compare the samplers, on these or all of {', '.join(CASES)} (needs --out)",
@@ -64,7 +68,8 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"--seeds must be at least 1, not {args.seeds}.")
     folder = common.claim_output(args) if args.out else None
     has_data = load_distance(args.packages_path) is not None
-    if not has_data and args.samplers is None and not args.act:
+    own_likelihood = args.act or args.sources
+    if not has_data and args.samplers is None and not own_likelihood:
         print("The plik-lite data are not installed, so the demo's simulated likelihood stands in.")
     print("If the solver has not run here before, it compiles first.")
     bench = Bench(args.packages_path, has_data, 1 if args.quick else 5)
@@ -73,7 +78,7 @@ def run(args: argparse.Namespace) -> int:
         sections.append(job())
         tqdm.write(sections[-1].markdown() + "\n")
     settings = {"processor": _processor()}
-    if not args.act:
+    if not own_likelihood:
         settings["likelihood"] = next(iter(bench.likelihood))
     title = "Speed beside CAMB" if args.samplers is None else "FastMCMC beside mcmc"
     report = Report(title, settings, sections)
@@ -93,9 +98,12 @@ def _jobs(args: argparse.Namespace, bench: Bench) -> list[Callable[[], Section]]
         return [models]
     if args.act:
         return [bench.act_step]
+    if args.sources:
+        return [sources_section]
     if args.samplers is not None:
         return [samplers(list(dict.fromkeys(args.samplers or CASES)))]
     jobs: list[Callable[[], Section]] = [bench.steps, bench.stages, bench.threads]
+    jobs += [] if args.quick else [sources_section]
     if args.full:
         jobs += [bench.narrow_vectors] if "avx512f" in _processor() else []
         jobs += [bench.start_up, bench.multipoles, bench.act_step, models]
