@@ -179,6 +179,8 @@ class Solution:
         survey = Survey.of(
             sources, settings.lmax if lmax is None else lmax, limber, terms, settings
         )
+        if self._given.primordial_power is not None:
+            survey.check_power(self._given.primordial_power)
         far = self._reaching(survey.kmax)
         slow, ratio = far._pipeline, far._nonlinear_ratio_at
         slow.expect(survey.fields)

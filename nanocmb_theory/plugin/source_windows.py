@@ -30,7 +30,7 @@ def merged(earlier: Mapping[Any, Any], requirements: Mapping[str, Any]) -> dict[
     """`requirements`, with the `earlier` sources, which Cobaya would forget, joined to its own."""
     if (new := requirements.get(PRODUCT)) is None:
         return dict(requirements)
-    if not isinstance(new, Mapping) or not isinstance(new.get("sources"), Mapping):
+    if not isinstance(new, Mapping) or not isinstance(new.get("sources") or None, Mapping):
         raise InputError(f"{PRODUCT} needs sources: a dictionary of windows, by name.")
     for key in new.keys() - KEYS:
         raise InputError(f"{PRODUCT} does not support {key}.{suggestion(key, KEYS)}")

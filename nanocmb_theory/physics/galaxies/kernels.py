@@ -17,22 +17,23 @@ Integration by parts moves each ∂ from the radial function R to the window W(�
 A prime is d/dχ along the light cone, which is -d/dτ.
 """
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from nanocmb_theory.compiler.jit import Array
+from nanocmb_theory.compiler.jit import Array, Integers, kernel
 from nanocmb_theory.constants import C_KM_S
 from nanocmb_theory.numerics.bessel import radial_geometry
 from nanocmb_theory.numerics.lazy import cached_property
-from nanocmb_theory.numerics.tables import cumulative_from_end, fade
+from nanocmb_theory.numerics.tables import cumulative_from_end
 from nanocmb_theory.physics.galaxies.shells import Shells
 from nanocmb_theory.physics.line_of_sight.sources import lensing_kernel
 from nanocmb_theory.physics.thermal.history import Thermal
 
-# The exact projection fades out over this many e-folds of k, up to the cut.
-HANDOVER = 0.9
+# The exact projection fades out from this share of the cut.
+HANDOVER = 0.2
 
 
 class Terms(NamedTuple):
@@ -47,6 +48,18 @@ class Terms(NamedTuple):
     counts_ISW: bool = True
     counts_potential: bool = True
     counts_evolve: bool = False  # whether the window's own shape gives e. If not, e = 0.
+
+
+@kernel
+def _exact_share(k: Array, cut: Array) -> Array:
+    """Limber's formula errs by the derivatives of its share in ln k, most of all at low k. So the
+    fade is even in k, and a cosine, whose square leaves 1 as gently as it reaches 0."""
+    share = np.empty((cut.size, k.size))
+    for j in range(cut.size):
+        for i in range(k.size):
+            u = (k[i] / cut[j] - HANDOVER) / (1 - HANDOVER)
+            share[j, i] = math.cos(math.pi * u * u * (1.5 - u)) if 0 < u < 1 else 1.0 * (u <= 0)
+    return share
 
 
 @dataclass(frozen=True)
@@ -83,12 +96,13 @@ class LightCone:
 
     def exact_share(self, k: Array) -> Array:
         """[node, k]: of the amplitude. Limber's formula has the rest of the power."""
-        return fade(np.log(k) - np.log(self.cut)[:, None], -HANDOVER, 0.0)
+        return _exact_share(k, self.cut)
 
     @cached_property
-    def _stencil(self) -> tuple[Array, Array]:
+    def _stencil(self) -> tuple[Integers, Array]:
         """For each node, three about it, and the weights of their parabola's slope there."""
-        nodes = np.clip(np.arange(self.chi.size), 1, self.chi.size - 2)[:, None] + [-1, 0, 1]
+        centres = np.clip(np.arange(self.chi.size), 1, self.chi.size - 2)
+        nodes = centres[:, None] + np.arange(-1, 2)
         here = self.chi[nodes] - self.chi[:, None]
         second, third = np.roll(here, 1, axis=1), np.roll(here, 2, axis=1)
         return nodes, -(second + third) / ((here - second) * (here - third))
@@ -120,7 +134,6 @@ class Kernels(NamedTuple):
 
     local: dict[str, Array]  # by the perturbation that it multiplies, but for the density
     density: Array
-    density_curve: Array  # its second derivative
     lens: Array
 
 
@@ -175,14 +188,14 @@ def kernels_of(cone: LightCone, terms: Terms) -> Kernels:
     counts = np.array([[window.is_counts] for window in shells.windows])
     s = np.array([[window.magnitude_slope] for window in shells.windows])
 
-    def of_counts(kernel: Array) -> Array:
-        return np.vstack([np.zeros(cone.chi.size), counts * kernel])
+    def of_counts(values: Array) -> Array:
+        return np.vstack([np.zeros(cone.chi.size), counts * values])
 
     local: dict[str, Array] = {}
-    for name, kernel in _local_terms(cone, s, terms) if counts.any() else ():
-        local[name] = local.get(name, 0.0) + of_counts(kernel)
-    density, _, curve = cone.window(shells.biased * terms.counts_density)
+    for name, values in _local_terms(cone, s, terms) if counts.any() else ():
+        local[name] = local.get(name, 0.0) + of_counts(values)
+    density = terms.counts_density * shells.biased * cone.stretch
     w = shells.sources[0] * cone.stretch
     convergence = cone.beyond(w * cone.cot) - cone.cot * cone.beyond(w)
     lens = np.where(counts, terms.counts_lensing * (5 * s - 2), 1.0) * convergence
-    return Kernels(local, of_counts(density), of_counts(curve), np.vstack([cone.cmb_lens, lens]))
+    return Kernels(local, of_counts(density), np.vstack([cone.cmb_lens, lens]))

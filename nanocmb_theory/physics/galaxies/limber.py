@@ -3,7 +3,7 @@
     C_ℓ = 2π² ∫ dχ P(k) S Sᵀ / (β k² D²),   β = (ℓ + 1/2) / D,   D = sin_K(χ)
 
 That drops the radial wavenumber q of the windows from k. Its first order in q²/k² is put back, with
--W'' for q²W. Redshift distortions are of that order, and the sources S already hold them.
+minus the second derivative of each kernel for q² times that kernel.
 """
 
 import numpy as np
@@ -15,6 +15,7 @@ from nanocmb_theory.physics.galaxies.table import Table, look_up
 # Past the table the power is a power law, with the slope of this many last steps. A slope of k³P
 # above STEEPEST could only be part of an oscillation.
 BASELINE, STEEPEST = 8, 2.0
+NUDGE = 0.05  # of a step of the table, for derivatives in k
 
 
 def _tail_slope(table: Table, power: Array) -> Array:
@@ -27,24 +28,22 @@ def _tail_slope(table: Table, power: Array) -> Array:
 
 def limber_spectra(table: Table, cone: LightCone, power: Array, ell: Integers) -> Array:
     """[ℓ, field, field], for the primordial `power` at the table's wavenumbers."""
-    densities = table.curves.shape[1]
     beta = (ell + 0.5) / np.abs(cone.radius)[:, None]
     k = np.sqrt(np.maximum(beta * beta - cone.curvature, table.k[0] ** 2))
     position, past = table.position(k), np.maximum(k / table.k[-1], 1)
+    share = (power / table.k**3 * (1 - cone.exact_share(table.k) ** 2))[None]
+    values, measure = look_up(table.values, position), look_up(share, position)
 
-    measure = power / table.k**3 * (1 - cone.exact_share(table.k) ** 2)
-    contrasts = table.values[:densities]
-    # ∂(measure δ²)/∂k², over δ.
-    rates = np.gradient(measure, axis=1) * contrasts + 2 * measure * np.gradient(contrasts, axis=2)
-    rates /= 2 * table.step * table.k**2
+    # ∂(measure values²)/∂k², over the values.
+    rates = 2 * measure * look_up(table.values, position + NUDGE)
+    rates += (look_up(share, position + NUDGE) - 3 * measure) * values
+    weight = 2 * np.pi**2 * (cone.dchi / cone.radius**2)[:, None] * k / beta
+    rates *= ((past == 1) * weight / (2 * NUDGE * table.step * k * k))[..., None]
 
-    values = look_up(table.values, position)
-    values[..., densities:] /= (past * past)[..., None]
+    values[..., table.densities :] /= (past * past)[..., None]
     sources = values @ table.kernels
     sources += (values[..., -1] * (ell * (ell + 1.0)))[..., None] * table.lens[:, None]
-    weight = 2 * np.pi**2 * (cone.dchi / cone.radius**2)[:, None] * k / beta
-    weight *= past ** (_tail_slope(table, power) - 3)
-    weighted = sources * (weight[..., None] * look_up(measure[None], position))
-    weighted -= (look_up(rates, position) * (weight / (past * past))[..., None]) @ table.curves
+    weighted = sources * (measure * (weight * past ** (_tail_slope(table, power) - 3))[..., None])
+    weighted -= rates @ cone.slope(cone.slope(table.kernels))
     spectra = weighted.transpose(1, 2, 0) @ sources.transpose(1, 0, 2)
     return (spectra + spectra.transpose(0, 2, 1)) / 2

@@ -26,10 +26,10 @@ HORIZON, TURNING_REDSHIFT = 14100.0, 1.6  # of y(z)
 LAST_REDSHIFT = 1100.0
 # A window asks for a cut this many times the k at which the mean of μ⁴ over its radial waves, the
 # order of the error of Limber's formula, has fallen to ROUGHNESS.
-CUT_MARGIN, ROUGHNESS = 3.7, 2.5e-3
+CUT_MARGIN, ROUGHNESS = 3.2, 2.5e-3
 # k_c y is at least the first, for the lensing kernels. Time grows as its cube, so `accuracy` raises
 # no window's past the second, and none may ask for more than the third.
-LEAST_PHASE, COSTLY_PHASE, GREATEST_PHASE = 260.0, 4000.0, 12000.0
+LEAST_PHASE, COSTLY_PHASE, GREATEST_PHASE = 140.0, 4000.0, 12000.0
 # That least cut levels off near the observer: within this many Mpc, and below this k in 1/Mpc.
 LEVEL_DISTANCE, LEVEL_CUT = 300.0, 30.0
 # Without `limber`, the cut is this many times higher.
@@ -93,7 +93,7 @@ class Shells:
     y_per_z: Array
     cut: Array  # k_c
     sources: Array  # [derivative in y up to the second, window, node]: dN/dy, whose integral is 1
-    biased: Array  # the same, times the bias
+    biased: Array  # [window, node]: dN/dy times the bias
 
 
 def _cut_for(windows: tuple[Window, ...], boost: float) -> Callable[[Array], Array]:
@@ -146,4 +146,4 @@ def shells_for(windows: tuple[Window, ...], limber: bool, accuracy: float) -> Sh
     averages = np.diff([window.share_below(at_edges) for window in windows]) / np.diff(edges)
     biased = averages * [window.bias(at_centres) for window in windows]
     y_per_z = (HORIZON - y) / (2 * (TURNING_REDSHIFT + z))
-    return Shells(windows, z, y, 1 / per_y, y_per_z, cut(y), sampled(averages), sampled(biased))
+    return Shells(windows, z, y, 1 / per_y, y_per_z, cut(y), sampled(averages), sampled(biased)[0])

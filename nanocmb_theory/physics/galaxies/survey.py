@@ -10,12 +10,15 @@ import numpy as np
 
 from nanocmb_theory.compiler.jit import Array
 from nanocmb_theory.compiler.lanes import WIDTH, padded
+from nanocmb_theory.components import user_functions
+from nanocmb_theory.components.user_functions import UserFunction
 from nanocmb_theory.errors import InputError
 from nanocmb_theory.inputs.parameters import SETTING_LIMITS, checked
 from nanocmb_theory.inputs.records import Settings
 from nanocmb_theory.inputs.suggestions import suggestion
 from nanocmb_theory.numerics.multipoles import Multipoles
 from nanocmb_theory.numerics.splines import cubic_matrix
+from nanocmb_theory.numerics.tables import interpolate
 from nanocmb_theory.physics.galaxies import exact
 from nanocmb_theory.physics.galaxies.kernels import Kernels, LightCone, Terms, kernels_of
 from nanocmb_theory.physics.galaxies.limber import limber_spectra
@@ -31,6 +34,10 @@ MULTIPOLES_PER_EFOLD, LEAST_LMAX = 20.0, 50
 TABLE_STEP, TYPICAL_LOWEST_K = 0.04, 2e-5
 # The non-linear ratio is found at this many redshifts, up to this one.
 NONLINEAR_NODES, NONLINEAR_REDSHIFT = 12, 9.99
+# Past this, lSampleBoost adds no nodes.
+LARGEST_BOOST = 8.0
+# The range of k, in 1/Mpc, in which a user's primordial spectrum must be followed, and how well.
+CHECKED_K, LARGEST_MISS = (1e-3, 1.0), 0.005
 # Room in kmax for distances shorter than the shells' rough ones.
 SPARE_REACH = 2.0
 
@@ -78,17 +85,16 @@ class Survey:
         windows = tuple(window(name, definition) for name, definition in sources.items())
         accuracy, lmax = settings.accuracy, checked("lmax", lmax)
         shells = shells_for(windows, switch("limber", limber), accuracy)
-        survey = cls(shells, _terms(terms), lmax, accuracy, max(accuracy, settings.lSampleBoost))
-        for each in windows:
-            survey._check_reach(each)
+        boost = min(max(accuracy, settings.lSampleBoost), LARGEST_BOOST)
+        survey = cls(shells, _terms(terms), lmax, accuracy, boost)
+        survey._check_reach(min(windows, key=lambda each: scales_of(each).far))
         return survey
 
-    def _check_reach(self, window: Window) -> None:
-        scales, highest = scales_of(window), SETTING_LIMITS["kmax"][1]
-        needed = max(self.lmax / scales.far, SPARE_REACH * self.shells.cut[0])
-        if needed > highest and scales.far == min(scales_of(w).far for w in self.shells.windows):
+    def _check_reach(self, nearest: Window) -> None:
+        needed = max(self.lmax / scales_of(nearest).far, SPARE_REACH * self.shells.cut[0])
+        if needed > (highest := SETTING_LIMITS["kmax"][1]):
             raise InputError(
-                f"The source {window.name} is too near: to lmax = {self.lmax} it needs "
+                f"The source {nearest.name} is too near: to lmax = {self.lmax} it needs "
                 f"k = {needed:.0f} per Mpc, and kmax is at most {highest:g}."
             )
 
@@ -104,6 +110,19 @@ class Survey:
         """What the solver must record, besides the usual."""
         return FIELDS if any(window.is_counts for window in self.shells.windows) else ()
 
+    def check_power(self, power: UserFunction) -> None:
+        """Warn of features in a primordial spectrum that fall between the multipoles."""
+        low, high = np.log(CHECKED_K)
+        nodes = np.arange(low, high, 1 / (MULTIPOLES_PER_EFOLD * self.boost))
+        between = np.linspace(nodes[0], nodes[-1], 7 * nodes.size)
+        at_nodes, true = (
+            user_functions.tabulate("primordial_power", power, np.exp(ln_k), 0, np.inf)
+            for ln_k in (nodes, between)
+        )
+        missed = np.abs(interpolate(nodes, at_nodes, between) - true)
+        if missed.sum() > LARGEST_MISS * true.sum():
+            user_functions.warn_unresolved("primordial_power", "lSampleBoost")
+
     def spectra(self, universe: Universe) -> dict[Any, Any]:
         """C_ℓ from ℓ = 0 under each pair of names, and "ell"."""
         multipoles = _multipoles(max(self.lmax, LEAST_LMAX), self.boost)
@@ -118,7 +137,7 @@ class Survey:
         self, universe: Universe, cone: LightCone, kernels: Kernels, multipoles: Multipoles
     ) -> Array:
         """[ℓ, field, field], with the CMB's convergence first."""
-        count = math.log(universe.kmax / TYPICAL_LOWEST_K) / TABLE_STEP * min(self.boost, 4)
+        count = math.log(universe.kmax / TYPICAL_LOWEST_K) / TABLE_STEP * self.boost
         k = np.geomspace(exact.lowest_wavenumber(cone), universe.kmax, padded(math.ceil(count)))
         waves, ell = exact.waves_for(cone, self.boost), multipoles.ell
         boost = self._nonlinear_boost(universe, k)

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,14 +14,6 @@ from nanocmb_theory.physics.spectra.matter import Matter
 FIELDS = ("delta_cdm", "v_newtonian_cdm", "shear", "k_eta")
 
 
-class Density(NamedTuple):
-    """A density contrast as [node, k], and the kernels that multiply it."""
-
-    values: Array
-    kernel: Array
-    curve: Array
-
-
 @dataclass(frozen=True)
 class Table:
     """For one initial mode, with unit amplitude."""
@@ -30,7 +21,7 @@ class Table:
     k: Array  # 1/Mpc, even in ln k
     values: Array  # [term, node, k]. The densities come first, and Φ last.
     kernels: Array  # [node, term, field]
-    curves: Array  # [node, density, field]: the second derivatives of the first of those
+    densities: int  # how many
     lens: Array  # [node, field]
 
     @property
@@ -75,15 +66,18 @@ def _of_tracers(matter: Matter, cone: LightCone, k: Array, weyl: Array) -> dict[
     }
 
 
-def _densities(contrast: Array, cone: LightCone, kernels: Kernels, k: Array) -> list[Density]:
-    """One for each window whose bias depends on k, and one that the rest share."""
+def _densities(
+    contrast: Array, cone: LightCone, kernels: Kernels, k: Array
+) -> list[tuple[Array, Array]]:
+    """δ and its kernel: one for each window whose bias depends on k, and one for the rest."""
     biases = [None, *(window.running_bias for window in cone.shells.windows)]
-    densities = []
-    for bias in dict.fromkeys(biases):
-        rows = np.array([[other is bias] for other in biases])
-        values = contrast if bias is None else contrast * bias(cone.shells.z, k)
-        densities.append(Density(values, rows * kernels.density, rows * kernels.density_curve))
-    return densities
+    return [
+        (
+            contrast if bias is None else contrast * bias(cone.shells.z, k),
+            kernels.density * [[other is bias] for other in biases],
+        )
+        for bias in dict.fromkeys(biases)
+    ]
 
 
 def tabulate(
@@ -97,9 +91,8 @@ def tabulate(
         densities = _densities(fields["density"], cone, kernels, k)
     local = dict(kernels.local)
     local["weyl"] = local.pop("weyl", np.zeros_like(kernels.lens))
-    values = np.array([*(each.values for each in densities), *(fields[name] for name in local)])
-    values *= boost
-    stacked = np.array([*(each.kernel for each in densities), *local.values()])
-    curves = np.reshape([each.curve for each in densities], (-1, *kernels.lens.shape))
-    by_node = stacked.transpose(2, 0, 1).copy(), curves.transpose(2, 0, 1).copy()
-    return Table(k, values, *by_node, kernels.lens.T.copy())
+    values, weights = zip(*densities, *((fields[name], local[name]) for name in local), strict=True)
+    by_node = np.stack([each.T for each in weights], axis=1)
+    boosted = np.array(values)
+    boosted *= boost
+    return Table(k, boosted, np.ascontiguousarray(by_node), len(densities), kernels.lens.T.copy())
