@@ -3,6 +3,7 @@
 primordial spectrum → non-linear ratio → lensing potential → spectra → lensing
 """
 
+import functools
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -190,8 +191,19 @@ class Solution:
             lambda k: [(stages.matter, power) for stages, power in far._initial_modes(k)],
             ratio if switch("non_linear", non_linear) else None,
             self._given.Alens,
+            functools.partial(far._potential, non_linear),
         )
         return survey.spectra(universe)
+
+    def _potential(self, non_linear: bool, lmax: int) -> Array:
+        slow = self._pipeline
+        settings = replace(
+            slow.settings,
+            lmax=max(lmax, slow.settings.lmax),
+            lens_potential_accuracy=float(non_linear),
+        )
+        solution = Solution(slow.changed(slow.cosmology, settings), self._primordial)
+        return solution._scalars.pp[: lmax + 1].copy()
 
     @property
     def _radius8(self) -> Array:

@@ -12,7 +12,7 @@ from nanocmb_theory.compiler.jit import Array
 from nanocmb_theory.compiler.lanes import WIDTH, padded
 from nanocmb_theory.components import user_functions
 from nanocmb_theory.components.user_functions import UserFunction
-from nanocmb_theory.errors import InputError
+from nanocmb_theory.errors import DomainError, InputError
 from nanocmb_theory.inputs.parameters import SETTING_LIMITS, checked
 from nanocmb_theory.inputs.records import Settings
 from nanocmb_theory.inputs.suggestions import suggestion
@@ -38,6 +38,8 @@ NONLINEAR_NODES, NONLINEAR_REDSHIFT = 12, 9.99
 LARGEST_BOOST = 8.0
 # The range of k, in 1/Mpc, in which a user's primordial spectrum must be followed, and how well.
 CHECKED_K, LARGEST_MISS = (1e-3, 1.0), 0.005
+# The share of a window that may lie where a closed space is seen twice.
+LARGEST_MIRRORED_SHARE = 1e-4
 # Room in kmax for distances shorter than the shells' rough ones.
 SPARE_REACH = 2.0
 
@@ -51,6 +53,7 @@ class Universe(NamedTuple):
     modes: Callable[[Array], list[tuple[Matter, Array]]]
     nonlinear_ratio: Callable[[Array, Array], Array] | None  # [z, k]
     lens_amplitude: float  # Alens
+    potential: Callable[[int], Array]  # to an lmax: C_L^φφ as the CMB's spectra have it
 
 
 def switch(name: str, value: Any) -> bool:
@@ -127,11 +130,33 @@ class Survey:
         """C_ℓ from ℓ = 0 under each pair of names, and "ell"."""
         multipoles = _multipoles(max(self.lmax, LEAST_LMAX), self.boost)
         cone = LightCone.of(self.shells, universe.thermal)
+        is_mirrored = self._passes_antipode(cone, universe.thermal)
         sampled = self._at_nodes(universe, cone, kernels_of(cone, self.terms), multipoles)
         if not np.isfinite(sampled).all():
             raise FloatingPointError("A result is not finite. This is a bug: please report it.")
         names = [POTENTIAL, *(window.name for window in self.shells.windows)]
-        return _by_name(sampled, names, multipoles, self.lmax, universe.lens_amplitude)
+        spectra = _by_name(sampled, names, multipoles, self.lmax, universe.lens_amplitude)
+        if is_mirrored:
+            spectra[POTENTIAL, POTENTIAL] = universe.potential(self.lmax)
+        return spectra
+
+    def _passes_antipode(self, cone: LightCone, thermal: Thermal) -> bool:
+        """If the CMB's light does, its farthest lenses are met again in the opposite direction.
+
+        That adds a term in (-1)^ℓ, which these nodes cannot follow, to any field that they lens.
+        """
+        source = thermal.tau[-1] - thermal.tau_star
+        if cone.curvature * source**2 <= math.pi**2:
+            return False
+        seen_once = 2 * math.pi / math.sqrt(cone.curvature) - source
+        z = np.interp([seen_once], cone.chi, self.shells.z)
+        for each in self.shells.windows:
+            if abs(1 - each.share_below(z).item()) > LARGEST_MIRRORED_SHARE:
+                raise DomainError(
+                    f"The source {each.name} reaches past z = {z.item():.3g}, from where this "
+                    "closed space is seen twice, on both sides of its antipode."
+                )
+        return True
 
     def _at_nodes(
         self, universe: Universe, cone: LightCone, kernels: Kernels, multipoles: Multipoles
