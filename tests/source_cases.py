@@ -12,6 +12,7 @@ class Case(NamedTuple):
     lmax: int
     non_linear: bool
     terms: dict[str, bool]
+    camb_settings: dict[str, Any] | None = None  # in place of the script's
 
 
 def gaussian(kind, redshift, sigma, **more):
@@ -31,6 +32,7 @@ Z, K = np.linspace(0, 3, 301), np.geomspace(1e-6, 1e3, 200)
 PHOTOMETRIC = erf((Z - 0.6) / 0.05) - erf((Z - 0.8) / 0.05)
 SMAIL = Z**2 * np.exp(-((Z / 0.5) ** 1.5))
 RUNNING_BIAS = np.outer(1 + 0.5 * K / (K + 0.1), 1 + 0.5 * Z)
+SPLINED_COSMOLOGY = {"w": -0.9, "wa": -0.3, "dark_energy_model": "ppf", "mnu": 0.2, "H0": 71.0}
 
 CASES = {
     "gaussian": Case(
@@ -45,7 +47,7 @@ CASES = {
         {},
     ),
     "splined": Case(
-        {"w": -0.9, "wa": -0.3, "dark_energy_model": "ppf", "mnu": 0.2, "H0": 71.0},
+        SPLINED_COSMOLOGY,
         {
             "lens": spline("counts", Z, PHOTOMETRIC, bias_z=1 + Z, dlog10Ndm=0.9),
             "wide": spline("counts", Z, SMAIL, k_bias=K, bias_kz=RUNNING_BIAS, dlog10Ndm=0.1),
@@ -54,6 +56,20 @@ CASES = {
         1000,
         True,
         {"counts_lensing": True},
+    ),
+    # Non-linear shear needs CAMB's exact integral to reach further in k, over ℓ, than is affordable
+    # beside counts. In "splined" it lacks 1.4% of the shear's own spectrum at ℓ = 200.
+    "shear": Case(
+        SPLINED_COSMOLOGY,
+        {"shear": spline("lensing", Z, SMAIL)},
+        400,
+        True,
+        {},
+        {
+            "Accuracy.KmaxBoost": 1.0,
+            "Accuracy.SourceLimberBoost": 0.5,
+            "SourceTerms.limber_phi_lmin": 50,
+        },
     ),
     "evolving": Case(
         {},

@@ -24,7 +24,7 @@ CONVERGED = camb_results.boosts(2) | {
     "SourceTerms.limber_phi_lmin": 200,
     "lens_potential_accuracy": 8,
     "Want_CMB": False,
-    # That alone takes the exact integral far enough in k. These two save a factor of ten or more.
+    # These two save a factor of ten or more. The first is too low for non-linear shear.
     "Accuracy.KmaxBoost": 0.35,
     "Accuracy.IntkAccuracyBoost": 0.5,
 }
@@ -33,7 +33,8 @@ CONVERGED = camb_results.boosts(2) | {
 def spectra(case: Case) -> dict[str, np.ndarray]:
     """`cl[field, field, ℓ]` with no factors of ℓ. The lensing potential is the first field."""
     terms = {f"SourceTerms.{name}": value for name, value in case.terms.items()}
-    keywords = camb_results.arguments(complete(case.cosmology), CONVERGED | terms)
+    precision = CONVERGED | (case.camb_settings or {})
+    keywords = camb_results.arguments(complete(case.cosmology), precision | terms)
     settings = camb.set_params(**keywords, lmax=case.lmax)
     settings.NonLinear = "NonLinear_both" if case.non_linear else "NonLinear_none"
     settings.SourceWindows = [
