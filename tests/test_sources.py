@@ -72,7 +72,7 @@ def test_past_the_antipode_what_is_seen_twice_is_right_or_rejected():
     spectra = solution.source_spectra(near, 300)
     assert worst(spectra["P", "P"][2:], solution.unlensed.pp[2:301]) < 0.003
     with pytest.raises(DomainError, match="far reaches past.*seen twice"):
-        solution.source_spectra({"far": gaussian("lensing", 20, 3)}, 30)
+        solution.source_spectra({"far": gaussian("lensing", 300, 30)}, 30)
 
 
 @pytest.mark.filterwarnings("ignore:.*calibrated")
