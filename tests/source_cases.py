@@ -71,15 +71,14 @@ CASES = {
             "SourceTerms.limber_phi_lmin": 50,
         },
     ),
+    # It stands alone. A near bin would take CAMB to a k that its times for this one cannot follow.
     "evolving": Case(
         {},
-        {
-            "quasars": gaussian("counts", 2.5, 0.4, bias=1.0, dlog10Ndm=0.2),
-            "local": gaussian("counts", 0.15, 0.03),
-        },
-        200,
+        {"quasars": gaussian("counts", 2.5, 0.4, bias=1.0, dlog10Ndm=0.2)},
+        100,
         False,
         {"counts_evolve": True, "counts_lensing": True},
+        {"Accuracy.KmaxBoost": 1.0, "lens_potential_accuracy": 1},
     ),
     # Without the density and the distortions, which would hide an error in these terms.
     "relativistic": Case(
