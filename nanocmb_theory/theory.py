@@ -12,7 +12,7 @@ from cobaya.typing import empty_dict
 from nanocmb_theory import derived
 from nanocmb_theory.errors import InputError
 from nanocmb_theory.inputs.records import Cosmology, Primordial
-from nanocmb_theory.plugin import blas, camb_data, cobaya_hooks
+from nanocmb_theory.plugin import blas, camb_data, cobaya_hooks, source_windows
 from nanocmb_theory.plugin.camb_job import CambJob
 from nanocmb_theory.plugin.classy.job import ClassJob
 from nanocmb_theory.plugin.faults import Guard, at_start_up
@@ -205,6 +205,15 @@ class NanoCMB(Plugin):
         self.renames = derived.ALIASES | self.renames
         path = getattr(self, "python_path", None)
         return CambJob(options, self.renames, self.external_primordial_pk, path)
+
+    def must_provide(self, **requirements: Any) -> dict[str, Any]:
+        with at_start_up(self.log):
+            requirements = source_windows.merged(self._must_provide, requirements)
+        return super().must_provide(**requirements)
+
+    def get_source_Cl(self) -> dict[Any, Any]:
+        with at_start_up(self.log):
+            return source_windows.as_in_camb(self.current_state)
 
     def get_lensed_scal_Cl(
         self, ell_factor: bool = False, units: str = "FIRASmuK2"

@@ -173,7 +173,7 @@ def test_every_derived_parameter_and_alias_of_cambs_is_known():
         (TT, {"nnuu": 3.0}, {}, "Did you mean nnu"),
         ({"Cls": {"tt": 30}}, {}, {}, "Did you mean Cl.*Pk_interpolator.*rdrag"),
         ({"rs_drag": None}, {}, {}, "Use rdrag.*Hubble"),
-        ({"source_Cl": {"sources": {}}}, {}, {}, "source_Cl.*Pk_interpolator"),
+        ({"source_Cl": {"sources": {}}}, {}, {}, "source_Cl needs sources"),
         ({"sigma_R": {"z": [0], "R": [0.0], "k_max": 1}}, {}, {}, "radii"),
         ({"lensed_scal_Cl": {"tt": 30}}, {}, {"DoLensing": False}, "DoLensing"),
         (TT, {"r": 0.1, "ntrun": FREE}, {}, "ntrun needs nt"),

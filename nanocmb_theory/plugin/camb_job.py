@@ -13,12 +13,14 @@ from nanocmb_theory.plugin import camb_data, inputs
 from nanocmb_theory.plugin.external_power import external_spectra
 from nanocmb_theory.plugin.findings import Findings
 from nanocmb_theory.plugin.job import Job, MakePipeline, Results, Values, without_aliases
-from nanocmb_theory.plugin.products import Requests
 from nanocmb_theory.plugin.review import BESIDE_EXTERNAL_POWER, Needs, Review
+from nanocmb_theory.plugin.source_windows import RequestsWithSources
 from nanocmb_theory.solution import Solution
 
 
 class CambJob(Job):
+    requests: RequestsWithSources
+
     def __init__(
         self,
         extra_args: Values,
@@ -52,12 +54,13 @@ class CambJob(Job):
         absent = self._inputs.solver.absent(name)
         return f" {absent}" if absent else inputs.hint(name, candidates)
 
-    def _requests(self, products: Mapping[Any, Any], fast: Collection[str]) -> Requests:
+    def _requests(self, products: Mapping[Any, Any], fast: Collection[str]) -> RequestsWithSources:
         sigma8 = "sigma8" in {*self.derived_names, *self._inputs.fixed, *fast}
-        return Requests(products, sigma8, self._inputs.fixed.get("DoLensing", True))
+        return RequestsWithSources(products, sigma8, self._inputs.fixed.get("DoLensing", True))
 
     def _settings(self) -> Settings:
-        return self._inputs.settings(self.requests.lmax, self.requests.kmax)
+        settings = self._inputs.settings(self.requests.lmax, self.requests.kmax)
+        return self.requests.settled(settings, self._inputs.fixed | self._inputs.idle)
 
     @property
     def _uses_external_power(self) -> bool:
@@ -75,7 +78,7 @@ class CambJob(Job):
         requests = self.requests
         nonlinear_lensing = requests.wants_spectra and self.settings.lens_potential_accuracy >= 1
         needs = Needs(
-            spectra=requests.wants_spectra,
+            spectra=requests.wants_spectra or requests.wants_sources,
             perturbations=requests.wants_perturbations,
             matter=frozenset(requests.variables),
             nonlinear=requests.wants_nonlinear_power or nonlinear_lensing,
@@ -85,11 +88,13 @@ class CambJob(Job):
         )
         review = Review(self._inputs, self._inputs.given(names, constants), needs)
         self._inputs.settle(review.ignored, review.defaults)
-        return review.findings
+        findings = review.findings
+        findings.idle = [name for name in findings.idle if not requests.honours(name)]
+        return findings
 
     def _pipeline(self, point: Values, make: MakePipeline) -> Pipeline:
         values = self._inputs.values(point)
-        pipeline = make(self._inputs.cosmology(values))
+        pipeline = self.requests.prepared(make(self._inputs.cosmology(values)))
         if "max_zrei" in values and "tau" in values:
             depth, highest = values["tau"], values["max_zrei"]
             if derived.derive(pipeline, "zrei") > highest:

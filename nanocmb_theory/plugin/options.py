@@ -146,7 +146,7 @@ ONLY_AS: dict[str, Only] = {
     "WantVectors": Only((False,), "Use camb for vector modes.", SPECTRA),
     "min_l": Only((2,), "Use camb for the dipole.", SPECTRA),
     "OutputNormalization": Only((0, 1), "Rescale the spectra in the likelihood.", SPECTRA),
-    "SourceWindows": Only(([],), "Use camb for source windows.", SPECTRA),
+    "SourceWindows": Only(([],), "Require source_Cl in a likelihood.", SPECTRA),
     "CustomSources.num_custom_sources": Only((0,), "Use camb for custom sources.", SPECTRA),
     "scalar_initial_condition": Only(
         ("initial_adiabatic",), "Use f_cdi for CDM isocurvature.", PERTURBATIONS
