@@ -77,7 +77,9 @@ def test_the_requests_of_two_likelihoods_are_joined():
         {"sources": {"shear": SHEAR}, "lmax": 100, "non_linear": False},
     )
     model.logposterior({})
-    assert worst(model.provider.get_source_Cl()["lens", "shear"][2:], direct(non_linear=True)) < 1e-3
+    assert (
+        worst(model.provider.get_source_Cl()["lens", "shear"][2:], direct(non_linear=True)) < 1e-3
+    )
     with pytest.raises(LoggedError, match="asked for twice"):
         two_likelihoods({"sources": {"a": LENS}}, {"sources": {"a": SHEAR}})
 

@@ -20,6 +20,7 @@ HARD_POINTS = [
     {"H0": 1.117, "ombh2": 0.34, "omch2": 1e-4, "mnu": 4.1, "As": 6.9e-7, "HMCode_logT_AGN": 7.4}
     | {"halofit_version": "mead2020_feedback"},
     {"zrei": 47, "ns": 0.82},
+    {"cs2": 0.0},
     {"ombh2": 0.5, "zrei": 36.7},
     {"omk": 0.455, "As": 2.46e-10, "nrun": 0.922},
     {"H0": 500, "zrei": 44.7, "As": 1e-13, "ns": 0, "nrun": -1, "pivot_scalar": 4e-4},

@@ -40,6 +40,7 @@ REASONS = (
     "non-linear model",
     "Lensing deflects",
     "exceed 1",
+    "add up to more than 1",
     "is outside its limits",
 )
 MODELS = (

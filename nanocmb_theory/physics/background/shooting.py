@@ -147,6 +147,9 @@ def evolve(parts: Sequence[Component], background: Background) -> Background:
         densities[rows] = [
             tabulated(part, "density", grid.a) * (grid.a * grid.a) ** 2 for part in parts
         ]
+    except DomainError:
+        background.check()  # A universe that bounces is the likelier cause.
+        raise
     finally:
         for part in parts:
             del part.background

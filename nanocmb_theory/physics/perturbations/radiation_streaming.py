@@ -59,7 +59,7 @@ def metric(y: Rows, rate: Rows, total: Stress, weyl: Lanes, gravity: Strengths, 
 @inlined
 def ringing(flux: Lanes, response: Response, metric: Metric, gravity: Strengths, now: Now) -> Lanes:
     """The part of z that only oscillates with a species, and goes when that is averaged."""
-    per_sound2 = response.density * response.pressure / (response.pressure**2 + 1e-300)
+    per_sound2 = response.density * (1 / response.pressure if response.pressure else 0.0)
     newtonian_flux = flux + response.enthalpy * metric.shear
     mu, sigma = gravity
     return -0.5 * (3 * (2 * sigma - mu) + mu * per_sound2) * now.per_k * now.per_k * newtonian_flux
