@@ -3,6 +3,7 @@
 import logging
 import os
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -119,7 +120,7 @@ def test_jumps_from_a_wrong_fit_leave_the_posterior_unchanged(tries):
     wrong = Proposal(
         box,
         envelope,
-        lambda x: -3 * x[:, 0] ** 2,
+        SimpleNamespace(heated=lambda x, temperatures: -3 * x**2 / temperatures),
         np.array([1, 3]),
         np.zeros(2),
         0.1,

@@ -1,5 +1,6 @@
 """From evaluated points to proposals. No step here evaluates the true posterior."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -7,12 +8,19 @@ import scipy.optimize
 from scipy.special import softmax
 
 from nanocmb_theory.sampler.box import Array, Box
-from nanocmb_theory.sampler.mixture import Mixture, effective_count, fit_mixture, log_sum
+from nanocmb_theory.sampler.mixture import (
+    Mixture,
+    effective_count,
+    fit_mixture,
+    fit_mixture_along,
+    log_sum,
+)
 from nanocmb_theory.sampler.newton import MANY_DIMENSIONS
-from nanocmb_theory.sampler.probes import choose_probes, typical_depth
+from nanocmb_theory.sampler.peak import typical_depth
+from nanocmb_theory.sampler.probes import choose_probes
 from nanocmb_theory.sampler.proposal import Proposal
 from nanocmb_theory.sampler.regression import Tuning
-from nanocmb_theory.sampler.surrogate import Surrogate, fit_surrogate
+from nanocmb_theory.sampler.surrogate import fit_surrogate
 
 # Shares of the surrogate posterior, of the same heated to reach the edge of the bulk, and of the
 # heavy tail. The last two find what the surrogate puts too low.
@@ -20,7 +28,7 @@ SAMPLING_SHARES = np.array([0.93, 0.04, 0.03])
 EXPLORING_SHARES = np.array([0.45, 0.43, 0.12])
 HOT_ENVELOPE_SHARE = 0.35
 TRIES_PER_GOOD_CANDIDATE, MOST_TRIES = 30, 300
-MOST_ENVELOPE_FITS, LARGEST_SURVEY = 4, 30_000
+MOST_ENVELOPE_FITS, LARGEST_SURVEY, BEND_POINTS = 4, 30_000, 1000
 GOOD_COVER = 0.25  # The envelope is fitted again while it covers the hot surrogate less well.
 LEAST_USABLE_SHARE = 0.1  # of a survey's points, by their effective count
 
@@ -42,11 +50,12 @@ class _Survey(NamedTuple):
     """Draws from an envelope where the surrogate is trusted, with the log-density of each."""
 
     points: Array
-    fitted: Array
+    fitted: Array  # [temperature, point]
     log_g: Array
 
-    def log_weights(self, temperature: float) -> Array:
-        return self.fitted / temperature - self.log_g
+    @property
+    def log_weights(self) -> Array:
+        return self.fitted - self.log_g
 
 
 def fit_proposals(
@@ -67,28 +76,42 @@ def fit_proposals(
     temperatures = np.array([1, 1 + heat])
     count = min(1000 + 1500 * dimension, LARGEST_SURVEY)
 
-    survey = _survey(surrogate, envelope, box, count, points[values.argmax()], rng)
+    def surveyed(envelope: Mixture) -> _Survey:
+        """The best point is put among the draws, so that there is always one."""
+        draws = envelope.draw(count, rng)
+        draws = np.vstack([points[values.argmax()], draws[box.contains(draws)]])
+        heights = surrogate.heated(draws, temperatures).T
+        trusted = np.isfinite(heights[0])
+        return _Survey(
+            draws[trusted], heights[:, trusted], envelope.log_densities(draws[trusted])[0]
+        )
+
+    survey = surveyed(envelope)
+    bent = surrogate.bent_directions(points[depths < bulk_depth][-BEND_POINTS:])
+    cover = fit_mixture if bent is None else functools.partial(fit_mixture_along, bent)
     guess = envelope.covariance / temperatures[1]
     for number in range(MOST_ENVELOPE_FITS):
-        weights, cut = zip(*(_usable(survey.log_weights(t)) for t in temperatures), strict=True)
-        cold, hot = (fit_mixture(survey.points, each, guess, rng) for each in weights)
+        weights, cut = zip(*map(_usable, survey.log_weights), strict=True)
+        cold, hot = (cover(survey.points, each, guess, rng) for each in weights)
         envelope = cold.joined(hot, HOT_ENVELOPE_SHARE)
-        survey = _survey(surrogate, envelope, box, count, points[values.argmax()], rng)
-        hot_share = effective_count(softmax(survey.log_weights(temperatures[1]))) / count
+        survey = surveyed(envelope)
+        hot_share = effective_count(softmax(survey.log_weights[1])) / count
         if not cut[0] and (hot_share > GOOD_COVER or number > 1):
             break
 
-    log_norms = np.array([log_sum(survey.log_weights(t)) for t in temperatures]) - np.log(count)
-    weight = softmax(survey.log_weights(1))
+    log_norms = log_sum(survey.log_weights, 1) - np.log(count)
+    weight = softmax(survey.log_weights[0])
     # In many dimensions the surrogate has many nodes, and each try is dear.
     tries = min(int(TRIES_PER_GOOD_CANDIDATE * count / effective_count(weight)), MOST_TRIES)
     tries = tries if dimension < MANY_DIMENSIONS else tries // 2
+    if bent is not None:  # A straightened fit has none, and its far ends are hard to cover.
+        tries = MOST_TRIES // 2
     sampling, exploring = (
         Proposal(box, envelope, surrogate, temperatures, np.log(s[:2]) - log_norms, s[2], tries)
         for s in (SAMPLING_SHARES, EXPLORING_SHARES)
     )
     # The bulk is deeper than a Gaussian's in a funnel or a heavy tail.
-    deepest = -np.quantile(survey.fitted, 0.003, weights=weight, method="inverted_cdf")
+    deepest = -np.quantile(survey.fitted[0], 0.003, weights=weight, method="inverted_cdf")
     bulk_depth = float(np.clip(deepest + 3, bulk_depth, bulk_depth + 5))
     extrapolated = weight @ surrogate.is_extrapolated(survey.points)
     probes = choose_probes(points, depths, bulk_depth, fitted, envelope, box, rng)
@@ -102,22 +125,6 @@ def fit_proposals(
         fitted.tuning,
         values.max(),
     )
-
-
-def _survey(
-    surrogate: Surrogate,
-    envelope: Mixture,
-    box: Box,
-    count: int,
-    best: Array,
-    rng: np.random.Generator,
-) -> _Survey:
-    """The best point is put among the draws, so that there is always one."""
-    points = envelope.draw(count, rng)
-    points = np.vstack([best, points[box.contains(points)]])
-    fitted = surrogate(points)
-    points, fitted = points[np.isfinite(fitted)], fitted[np.isfinite(fitted)]
-    return _Survey(points, fitted, envelope.log_densities(points)[0])
 
 
 def _usable(log_weights: Array) -> tuple[Array, bool]:

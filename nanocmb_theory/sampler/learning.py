@@ -32,6 +32,9 @@ GOOD_COST, POOR_COST = 1.6, 12
 HOPELESS_ROUNDS = 7  # After this many poor rounds in a row, ordinary steps must do the work.
 PROBE_SHARE = 0.6  # of a round, at most
 MOST_EXTRAPOLATED = 1e-3
+MOST_UNTESTED = 0.2  # the share of the jumps for tubes that no round has tried
+# The share of a round's points that a straightened fit may miss, as some always lie far out.
+MOST_SURPRISES = 0.005
 MOST_SPENT_GROWING = 4  # evaluations for each effective sample
 LEAST_BUDGET = 1000  # Learn as for this many effective samples, even if fewer are asked for.
 SAMPLES_PER_PARAMETER = 130  # R−1 < 0.02 takes about so many, so learn as for those too.
@@ -99,12 +102,14 @@ class Learner:
             if number > FEWEST_ROUNDS and poor:
                 envelope = envelope.joined(self._ramble(shape, fit.sampling, int(size)), 0.5)
             fit = self._fit(envelope)
-            if number == FEWEST_ROUNDS - 1:
+            # A station that the fit cannot guide is dear in many dimensions, so walks wait a round.
+            if walking := number == FEWEST_ROUNDS - 1 + clouded:
                 self._walk(peaks, fit)
             fit = self._with_tubes(fit, trial)
+            untested = walking and fit.sampling.tube_shares.sum() > MOST_UNTESTED
             lesson = self._lesson(fit, trial)
             unreached = lesson.jumps_needed(effective_samples) > 2 * trial.cost * budget
-            growing = growing or unreached or self._is_extrapolated(fit)
+            growing = growing or unreached or untested or self._is_extrapolated(fit)
             enough = _is_enough(costs, growing, len(self._known) / budget)
             if number >= FEWEST_ROUNDS and mpi.share(enough):
                 break
@@ -206,7 +211,8 @@ class Learner:
         rows = np.reshape(self._unshared, (-1, self._dimension + 1))
         fitted = fit.sampling.surrogate(self._box.wrap(rows[:, :-1]))
         missed = rows[:, -1] - fit.top > surprising_height(fitted, self._dimension)
-        return any(mpi.allgather(missed.any())) and not _is_mostly_tubes(fit.sampling)
+        allowed = MOST_SURPRISES * len(missed) * fit.sampling.surrogate.is_straightened
+        return sum(mpi.allgather(missed.sum() - allowed)) > 0 and not _is_mostly_tubes(fit.sampling)
 
     def _is_extrapolated(self, fit: Fit) -> bool:
         return fit.extrapolated > MOST_EXTRAPOLATED and not _is_mostly_tubes(fit.sampling)

@@ -114,6 +114,21 @@ def fit_mixture(points: Array, weights: Array, guess: Array, rng: np.random.Gene
     return mixture
 
 
+def fit_mixture_along(
+    directions: Array, points: Array, weights: Array, guess: Array, rng: np.random.Generator
+) -> Mixture:
+    """A mixture in a few combinations of the parameters, given which the rest are one Gaussian."""
+    whole = _maximise(points, weights[None] * effective_count(weights) / weights.sum(), guess)
+    whiten = np.linalg.inv(whole.axes[0])
+    basis, count = np.linalg.qr(whole.axes[0].T @ directions, "complete")[0], directions.shape[1]
+    along = (points - whole.mean) @ (whiten.T @ basis[:, :count])
+    few = fit_mixture(along, weights, np.eye(count), rng)
+    axes = np.repeat((whole.axes[0] @ basis)[None], len(few.shares), axis=0)
+    means = whole.mean + few.means @ axes[0, :, :count].T
+    axes[:, :, :count] = axes[:, :, :count] @ few.axes
+    return Mixture(few.shares, means, axes)
+
+
 def _maximise(points: Array, memberships: Array, guess: Array) -> Mixture:
     totals = memberships.sum(axis=1)
     means = memberships @ points / totals[:, None]

@@ -31,6 +31,11 @@ def quadratic_terms(dimension: int) -> int:
     return (dimension + 1) * (dimension + 2) // 2
 
 
+def typical_depth(dimension: int) -> float:
+    """Most of a Gaussian's mass is less than this far below its peak."""
+    return dimension / 2 + np.sqrt(dimension / 2)
+
+
 def conditional_widths(log_density: LogDensity, start: Peak, box: Box) -> Array:
     """The step in each parameter alone over which the log-density bends by about one."""
     box = box.centred_on(start.point)

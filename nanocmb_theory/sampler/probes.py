@@ -8,16 +8,12 @@ from scipy.special import softmax
 
 from nanocmb_theory.sampler.box import Array, Box
 from nanocmb_theory.sampler.mixture import Mixture
+from nanocmb_theory.sampler.peak import typical_depth
 from nanocmb_theory.sampler.surrogate import Fitted, Surrogate, sparseness
 
 CANDIDATES, NEIGHBOURS, PLAUSIBLE_SIGMAS = 1000, 12, 5
 LEAP = 4  # in standard deviations of the parameter that moves
 SURPRISE = 3
-
-
-def typical_depth(dimension: int) -> float:
-    """Most of a Gaussian's mass is less than this far below its peak."""
-    return dimension / 2 + np.sqrt(dimension / 2)
 
 
 def surprising_height(fitted: Array | float, dimension: int) -> Array:

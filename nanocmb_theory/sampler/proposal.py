@@ -63,7 +63,7 @@ class Proposal(NamedTuple):
         inside = self.box.contains(points)
         log_q, log_v = np.full((2, len(points)), -np.inf)
         log_g, log_tail = self.envelope.log_densities(points[inside])
-        fitted = self.surrogate(points[inside])[:, None] / self.temperatures + self.log_factors
+        fitted = self.surrogate.heated(points[inside], self.temperatures) + self.log_factors
         log_q[inside] = np.logaddexp(log_sum(fitted, 1), np.log(self.tail_share) + log_tail)
         if self.tubes:
             along = np.array([tube.log_density(points[inside]) for tube in self.tubes])

@@ -14,6 +14,7 @@ import scipy.optimize
 
 from nanocmb_theory.sampler.box import Array
 from nanocmb_theory.sampler.newton import MANY_DIMENSIONS
+from nanocmb_theory.sampler.straightening import Bends, Straightened, padded, quadratic_form
 
 QUADRATIC_VARIANCE = 1e2  # The prior on its coefficients, in whitened units, is all but flat.
 QUARTIC_LENGTH = 3  # in σ
@@ -21,6 +22,7 @@ QUARTIC_LENGTH = 3  # in σ
 FINE_SHARE, FINE_RATE2 = 0.003, 36
 # How stiffly a step to the crest keeps to one plane: at least, and for each unit of its variance.
 LEAST_STIFFNESS, STIFFNESS = 1e3, 30
+BENT_STIFFNESS = 1e5  # the same, for a straightened quadratic
 ROUNDING = 1e-12
 TUNING_TRIALS, MANY_RATES_GAIN = 40, 30
 ROWS_AT_ONCE = 32  # keeps the kernel's matrix in the processor's cache
@@ -65,11 +67,28 @@ class Mean(NamedTuple):
     metric: Array  # from whitened offsets to the units in which the plane varies
     planes: Array  # [node, form]
     inverse_curvature: Array  # for a Newton step within one plane
+    bends: Bends = Bends()
+
+    @classmethod
+    def of(cls, fit: Straightened, metric: Array) -> "Mean":
+        """With no nodes. A step to its crest holds the parameters that count in `metric`."""
+        inverse = _inverse_curvature(fit.quadratic, BENT_STIFFNESS * metric @ metric.T)
+        nodes = np.zeros((0, len(metric)))
+        return cls(fit.quadratic, nodes, np.zeros(0), metric, padded(nodes), inverse, fit.bends)
 
     def value_and_crest(self, offsets: Array) -> tuple[Array, Array]:
         """The crest is the height of the ridge on whose side a point lies."""
-        points = padded(offsets)
-        planes, cubics = np.empty((2, *points.shape))
+        straight, added = self.bends.straightened(offsets)
+        points = padded(straight)
+        linears = points @ self.quadratic
+        planes, cubics = self._process(points) if len(self.nodes) else (0, 0)
+        fitted = np.einsum("ni,ni->n", planes + linears + cubics, points) + added
+        gradients = (planes + 2 * linears + 4 * cubics)[:, :-1]
+        return fitted, fitted + quadratic_form(self.inverse_curvature, gradients) / 2
+
+    def _process(self, points: Array) -> tuple[Array, Array]:
+        """The forms, at each padded point, of the varying plane and of the quartic."""
+        offsets, (planes, cubics) = points[:, :-1], np.empty((2, *points.shape))
         left, right = left_factor(offsets @ self.metric), right_factor(self.nodes @ self.metric)
         nodes = padded(self.nodes / QUARTIC_LENGTH**2)
         weighted = self.quartic_weights[:, None] * nodes
@@ -78,10 +97,7 @@ class Mean(NamedTuple):
             planes[rows] = _nearness(left[rows] @ right) @ self.planes
             products = points[rows] @ nodes.T
             cubics[rows] = (products * products * products) @ weighted
-        linears = points @ self.quadratic
-        fitted = np.einsum("ni,ni->n", planes + linears + cubics, points)
-        gradients = (planes + 2 * linears + 4 * cubics)[:, :-1]
-        return fitted, fitted + quadratic_form(self.inverse_curvature, gradients) / 2
+        return planes, cubics
 
 
 def fit_quadratic(offsets: Array, values: Array) -> tuple[Mean, float]:
@@ -102,12 +118,9 @@ def fit_quadratic(offsets: Array, values: Array) -> tuple[Mean, float]:
     return Mean(form + form.T, node, np.zeros(1), flat, np.zeros((1, dimension + 1)), flat), scatter
 
 
-def padded(offsets: Array) -> Array:
-    return np.column_stack([offsets, np.ones(len(offsets))])
-
-
-def quadratic_form(matrix: Array, points: Array) -> Array:
-    return np.asarray(np.einsum("ni,ni->n", points @ matrix, points))
+def _inverse_curvature(quadratic: Array, stiffness: Array) -> Array:
+    curvatures, directions = np.linalg.eigh(-2 * quadratic[:-1, :-1])
+    return np.linalg.inv((directions * np.maximum(curvatures, 1)) @ directions.T + stiffness)
 
 
 def left_factor(points: Array) -> Array:
@@ -221,9 +234,8 @@ class Regression:
         weights, points, metric = self._weights(factor), padded(self.offsets), self._metric(tuning)
         variances = np.r_[np.full(len(metric), tuning.slope**2), tuning.height**2]
         quadratic = QUADRATIC_VARIANCE * (points.T * weights) @ points
-        curvatures, directions = np.linalg.eigh(-2 * quadratic[:-1, :-1])
-        curvature = (directions * np.maximum(curvatures, 1)) @ directions.T
-        curvature += (LEAST_STIFFNESS + STIFFNESS * variances.sum()) * metric @ metric.T
+        stiffness = (LEAST_STIFFNESS + STIFFNESS * variances.sum()) * metric @ metric.T
+        inverse = _inverse_curvature(quadratic, stiffness)
         planes = weights[:, None] * points * variances
 
         def uncertainty(others: Array) -> Array:
@@ -233,5 +245,4 @@ class Regression:
             return np.asarray(np.sqrt(np.maximum(prior - (explained**2).sum(axis=0), ROUNDING)))
 
         quartic = tuning.quartic**2 * weights
-        mean = Mean(quadratic, self.offsets, quartic, metric, planes, np.linalg.inv(curvature))
-        return mean, uncertainty
+        return Mean(quadratic, self.offsets, quartic, metric, planes, inverse), uncertainty

@@ -16,27 +16,33 @@ from numpy.typing import NDArray
 from nanocmb_theory.sampler.box import Array
 from nanocmb_theory.sampler.mixture import Mixture
 from nanocmb_theory.sampler.newton import MANY_DIMENSIONS
-from nanocmb_theory.sampler.peak import quadratic_terms
+from nanocmb_theory.sampler.peak import quadratic_terms, typical_depth
 from nanocmb_theory.sampler.regression import (
     Mean,
     Regression,
     Tuning,
     fit_quadratic,
     left_factor,
-    padded,
-    quadratic_form,
     right_factor,
 )
+from nanocmb_theory.sampler.straightening import fit_straightened, padded, quadratic_form
 
 # How many points are fitted: within these limits, a multiple of the quadratic's terms. Of the rest,
 # those that the fit misses most are then added.
 FITTED_POINTS, MOST_MISFITS, TUNING_POINTS = (1500, 3300), 700, (400, 800)
 PLAIN_SCATTER = 0.15  # of the log-posterior, about a quadratic that is good enough
+STRAIGHTENED_SCATTER = 1.0  # the same, about a straightened one
+DEEP_ERROR = (
+    0.3  # the growth of the miss that it is allowed, for each unit of depth past the typical
+)
 DEEPEST, DEEPEST_TUNED = 1e3, 3  # of those points, in depths of the bulk
 CROWD_RADIUS, CROWD_SAMPLE = 0.5, 400
 REACH = 1.7  # The fit is trusted this much further out than any point in the bulk.
 MOST_ANCHORS, LEAST_SPACING, CEILING_FALL = 200, 0.6, 3
 CREST_FALL = 2  # A crest that is too high by some amount is lowered by this multiple of it.
+CREST_TEMPERATURE = 1.8  # the least, for a straightened fit that is heated
+SLOPE_STEP, STENCIL_SIZE = 1e-4, 1.5  # in σ
+LEAST_BEND, MOST_BENT = 0.3, 10  # the scatter of a slope, per σ, and how many directions count
 BENDING_RATE = 0.15  # A parameter with this rate counts in full as one with which the ridge bends.
 
 Rows = NDArray[np.int64]
@@ -79,6 +85,10 @@ class Surrogate(NamedTuple):
     anchors: Anchors
     crest_anchors: Anchors  # in the parameters with which the ridge bends
 
+    @property
+    def is_straightened(self) -> bool:
+        return bool(len(self.mean.bends.factors))
+
     def whitened(self, points: Array) -> Array:
         return (points - self.centre) @ self.whiten.T
 
@@ -91,21 +101,55 @@ class Surrogate(NamedTuple):
         """The fitted log-posterior less its highest known value; -inf beyond the trusted radius."""
         return np.minimum(*self.fit_and_ceiling(points))
 
+    def bent_directions(self, points: Array) -> Array | None:
+        """The few combinations of the parameters in which a straightened fit is not Gaussian.
+
+        They are the columns, and span the part of its gradient at these points that is not linear.
+        """
+        if not self.is_straightened:
+            return None
+        offsets = self.whitened(points)
+        steps = np.vstack([np.zeros(len(self.centre)), SLOPE_STEP * np.eye(len(self.centre))])
+        here, *ahead = (self.mean.value_and_crest(offsets + step)[0] for step in steps)
+        slopes = np.transpose(ahead - here) / SLOPE_STEP
+        slopes -= padded(offsets) @ np.linalg.lstsq(padded(offsets), slopes)[0]
+        squares, directions = np.linalg.eigh(slopes.T @ slopes / len(slopes))
+        count = np.clip((squares > LEAST_BEND**2).sum(), 1, MOST_BENT)
+        return np.asarray(self.whiten.T @ directions[:, -count:])
+
+    def heated(self, points: Array, temperatures: Array) -> Array:
+        """[point, temperature]. Heat that is spread over many parameters takes none of them far.
+
+        So a straightened fit that is heated at all has more along its crest, where it bends.
+        """
+        fitted, ceiling, crest = self._heights(points)
+        heated = np.minimum(fitted, ceiling)[:, None] / temperatures
+        if self.is_straightened:
+            extra = np.maximum(1 / temperatures - 1 / CREST_TEMPERATURE, 0) * (temperatures > 1)
+            heated -= crest[:, None] * extra
+        return heated
+
     def fit_and_ceiling(self, points: Array) -> tuple[Array, Array]:
         """The ceiling falls with the distance from any anchor, so no stray bump holds much mass.
 
         A ridge that the fit carries on past the known points, and above them, is turned down too.
         """
+        return self._heights(points)[:2]
+
+    def _heights(self, points: Array) -> tuple[Array, Array, Array]:
+        """Those two, and the crest as it is turned down."""
         offsets = self.whitened(points)
         near = np.linalg.norm(offsets, axis=1) < self.radius
         offsets = offsets[near]
         fitted, crest = self.mean.value_and_crest(offsets)
         unknown = np.maximum(self.crest_anchors.fall(offsets) - CEILING_FALL / 2, 0)
         both = np.full((2, len(points)), -np.inf)
-        both[0, near] = fitted - CREST_FALL * np.maximum(crest + unknown - self.highest_crest, 0)
+        lowering = CREST_FALL * np.maximum(crest + unknown - self.highest_crest, 0)
+        crests = np.zeros(len(points))
+        both[0, near], crests[near] = fitted - lowering, crest - lowering
         both[1, near] = 1 + len(self.centre) / 2 - self.anchors.fall(offsets)
         both[:, near] += scipy.special.log_expit(quadratic_form(self.allowed, padded(offsets)))
-        return both[0], both[1]
+        return both[0], both[1], crests
 
 
 class Fitted(NamedTuple):
@@ -154,6 +198,29 @@ class _Candidates(NamedTuple):
             return None
         return mean, lambda others: np.full(len(others), PLAIN_SCATTER), tuning
 
+    def straightened(self, earlier: Tuning | None, rng: np.random.Generator) -> _Solution | None:
+        """A straightened quadratic, if that fits. It needs fewer points than the process."""
+        dimension = self.offsets.shape[1]
+        if dimension < MANY_DIMENSIONS:
+            return None
+        terms, tuning = quadratic_terms(dimension), earlier or Tuning.first_guess(dimension)
+        rows = np.flatnonzero(self.depths < DEEPEST_TUNED * self.bulk_depth)
+        chances = sparseness(self.offsets[rows] / STENCIL_SIZE)  # Stencils would outvote the bulk.
+        rows = rng.permutation(rows[rng.random(len(rows)) < chances / chances.max()])
+        rows = rows[: max(int(np.clip(5 * terms, *FITTED_POINTS)), 2 * terms)]
+        if len(rows) <= terms + dimension:
+            return None
+        offsets, depths = self.offsets[rows], self.depths[rows]
+        errors = 1 + DEEP_ERROR * np.maximum(depths - typical_depth(dimension) - 5, 0)
+        fit, scatter, uncertainty = fit_straightened(
+            offsets, -depths, errors, self.to_parameters, rng
+        )
+        sizes = fit.bends.sizes(offsets[depths < self.bulk_depth])
+        if scatter > STRAIGHTENED_SCATTER:
+            return None
+        rates = np.clip(2 * BENDING_RATE * sizes / max(sizes.max(), 1), 1e-3, None)
+        return Mean.of(fit, self.to_parameters * rates), uncertainty, tuning._replace(rates=rates)
+
     def bent(self, earlier: Tuning | None, rng: np.random.Generator) -> _Solution:
         dimension = self.offsets.shape[1]
         terms = quadratic_terms(dimension)
@@ -200,7 +267,11 @@ def fit_surrogate(
     usable = near & (depths < 10 * DEEPEST * bulk_depth)
     candidates = _Candidates(offsets[usable], depths[usable], bulk_depth, to_parameters)
 
-    mean, uncertainty, tuning = candidates.plain(earlier, rng) or candidates.bent(earlier, rng)
+    mean, uncertainty, tuning = (
+        candidates.plain(earlier, rng)
+        or candidates.straightened(earlier, rng)
+        or candidates.bent(earlier, rng)
+    )
 
     highest = max(float(np.quantile(mean.value_and_crest(bulk)[1], 0.98)), 0) + 1
     bending = to_parameters * np.minimum(tuning.rates / BENDING_RATE, 1)
