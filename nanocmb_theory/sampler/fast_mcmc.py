@@ -20,7 +20,7 @@ from nanocmb_theory.sampler.autocorrelation import cooled_effective_samples, tai
 from nanocmb_theory.sampler.box import Array, Box
 from nanocmb_theory.sampler.evidence import bridge_evidence
 from nanocmb_theory.sampler.journal import Journal, Start
-from nanocmb_theory.sampler.learning import Learner, reach
+from nanocmb_theory.sampler.learning import SAMPLES_PER_PARAMETER, Learner, reach
 from nanocmb_theory.sampler.lesson import Lesson
 from nanocmb_theory.sampler.newton import Peak
 from nanocmb_theory.sampler.proposal import Jump, Place
@@ -30,6 +30,7 @@ MOST_PARAMETERS = 60  # The fit's cost grows as the sixth power of their number.
 BURN_IN_PER_COST, LONGEST_BURN_IN_PER_PARAMETER = 8, 20
 PATIENCE = 25  # Ordinary steps are not tuned, so `max_tries` of them do not yet mean a stuck chain.
 PATIENCE_FOR_TAILS = 10  # A run goes on for its tails' sake to at most this many times its length.
+LAST_CHANCE = 2  # The same, once it is that many times as long as its fit promised.
 # The fraction beyond each quantile that leaves this share must have half the effective samples.
 TAIL_SHARE, TAIL_GOAL = 0.05, 0.5
 MOST_MISSED = 2e-3  # the share of the mass that rows from an earlier proposal may leave out
@@ -120,7 +121,7 @@ class FastMCMC(MCMC):
     def run(self) -> None:
         if self._lesson is None and not self.converged and self.max_samples > 0:
             self._prepare()
-        most_samples = self.max_samples
+        most_samples, self.doubt = self.max_samples, ""
         try:
             super().run()
         finally:
@@ -150,7 +151,7 @@ class FastMCMC(MCMC):
             self.burn_in_left += int(min(BURN_IN_PER_COST * lesson.cost, longest))
         self.write_checkpoint()
         self._stage, self._sampling_since = "Sampling", (time.monotonic(), self.n())
-        if doubt := self._doubt(PATIENCE_FOR_TAILS * lesson.cost * self.effective_samples, np.inf):
+        if doubt := self._doubt(self._bearable_jumps(), np.inf):
             self.mpi_warning("The tails are in doubt, so this run may not converge: %s.", doubt)
 
     def _learn(self, earlier: Lesson | None) -> Lesson:
@@ -287,7 +288,8 @@ class FastMCMC(MCMC):
     def check_convergence_and_learn_proposal(self) -> None:
         """Cobaya's test, which may end the run only with enough effective samples, and sure tails.
 
-        A run that passes all else, and whose tails no bearable length would settle, is stopped.
+        A run whose tails no bearable length would settle is stopped: once it passes all else, or
+        once it is far longer than its fit promised.
         """
         self._next_check = self.n() + max(self.learn_every.value, self.n() // 20)
         found = float(np.sum(mpi.allgather(self._effective_by_parameter()), axis=0).min())
@@ -304,9 +306,16 @@ class FastMCMC(MCMC):
             self.Rminus1_stop = goal
         if self.converged:
             self._announce("Converged")
+        elif jumps > self._bearable_jumps():
+            self.doubt = self._doubt(LAST_CHANCE * jumps, PATIENCE_FOR_TAILS * rows)
         elif enough and self.Rminus1_last < goal:
             self.doubt = self._doubt(PATIENCE_FOR_TAILS * jumps, PATIENCE_FOR_TAILS * rows)
-            self.max_samples = 0 if self.doubt else self.max_samples
+        self.max_samples = 0 if self.doubt else self.max_samples
+
+    def _bearable_jumps(self) -> float:
+        assert self._lesson is not None
+        samples = max(self.effective_samples, SAMPLES_PER_PARAMETER * len(self._names))
+        return PATIENCE_FOR_TAILS * self._lesson.cost * samples
 
     def _doubt(self, jumps: float, rows: float) -> str:
         """Why chains of this many jumps and rows in all could not vouch for their tails, if so."""
