@@ -91,6 +91,14 @@ def sheet(p):
     return [p[0], p[1], (p[2] - p[0] * p[1]) / 0.05, p[3]], -np.log(0.05)
 
 
+def foregrounds(p):
+    """As in a CMB likelihood: the others shift with amplitudes that are scaled, or multiplied."""
+    scaled, crossed = (3 + p[0]) * np.exp(p[1] / 3), p[2] * np.hypot(2, p[3] + 2) / 2
+    return [*p[:4], (p[4] + scaled) / 0.3, (p[5] + crossed - p[4]) / 0.3, *(p[6:] - p[5:-1] / 2)], (
+        -2 * np.log(0.3)
+    )
+
+
 def neal(p):
     """Neal's (2003) funnel."""
     return [p[0] / 3, *(p[1:] * np.exp(-p[0] / 2))], -np.log(3) - (len(p) - 1) * p[0] / 2
@@ -132,6 +140,7 @@ HARD = {
     "two bananas": gaussian_in(two_bananas, [WIDE] * 4),
     "product": gaussian_in(product, [(1e-3, 50, 1), (1e-3, 50, 1), WIDE]),
     "sheet": gaussian_in(sheet, [WIDE] * 4),
+    "foregrounds": gaussian_in(foregrounds, [WIDE] * 14),
     "ring": Hard(
         ring, lambda p: [np.arctan2(p[1], p[0]) / (2 * np.pi) + 0.5, normal(p[2])], [WIDE] * 3
     ),

@@ -17,8 +17,8 @@ from numpy.typing import NDArray
 from nanocmb_theory.sampler.box import Array
 
 MOST_FACTORS, MOST_PRODUCTS, POINTS_PER_TERM = 4, 24, 1.4
-MOST_STEPS, SETTLED_LOSS = 12, 0.93  # The fit ends with a step that keeps this share of the loss.
-SHORTLIST, MOST_AT_ONCE, DECOYS = 8, 4, 2
+MOST_STEPS, MOST_IDLE, SETTLED_LOSS = 16, 2, 0.93  # An idle step keeps this share of the loss.
+SHORTLIST_TERMS, MOST_AT_ONCE, DECOYS = 360, 4, 2
 # A product must explain this many times what it would of noise, and this share of the best one.
 LEAST_GAIN, LEAST_SHARE = 2.5, 0.1
 LEAST_SCATTER = 0.08  # A closer fit is worth no more terms.
@@ -123,6 +123,7 @@ def fit_straightened(
     def loss(trial: Straightened, scale: float) -> float:
         return float(np.log1p(np.square((values - trial(offsets)) / errors / scale)).sum())
 
+    idle = 0
     for number in range(MOST_STEPS):
         misses = (values - fit(offsets)) / errors
         scale = OUTLIER * max(_typical(misses[bulk]), LEAST_SCATTER)
@@ -132,7 +133,8 @@ def fit_straightened(
         trials = [fit, *map(step.taken, DAMPINGS if number else DAMPINGS[:1])]
         losses = [loss(trial, scale) for trial in trials]
         fit = trials[int(np.argmin(losses))]
-        if min(losses) > SETTLED_LOSS * losses[0] or scale == OUTLIER * LEAST_SCATTER:
+        idle = idle + 1 if min(losses) > SETTLED_LOSS * losses[0] else 0
+        if idle == MOST_IDLE or scale == OUTLIER * LEAST_SCATTER:
             break
     some = bulk[:: len(bulk) // SCATTER_POINTS + 1]
     kept = 1 - step.variances(offsets[some]) * step.weights[some] ** 2
@@ -202,14 +204,14 @@ class _Step:
         stems = singles + [each for each in chosen if len(each) < MOST_FACTORS]
         grown = {tuple(sorted(stem + single)) for stem in stems for single in singles}
         candidates, residuals = sorted(grown - set(chosen)), self._unexplained(self._misses)
-        signs = rng.choice([-1, 1], (len(residuals), DECOYS))
-        decoys, products = self._unexplained(signs * residuals[:, None]), self._products(candidates)
+        signs = rng.choice([-1.0, 1.0], (len(residuals), DECOYS))
+        decoys, products = self._unexplained(signs), self._products(candidates)
         real, *chance = (
             np.square((self._levers.T * each) @ products).sum(axis=0)
             for each in [residuals, *decoys.T]
         )
         scores = real / (np.sum(chance, axis=0) + ROUNDING)
-        return [candidates[row] for row in np.argsort(-scores)[:SHORTLIST]]
+        return [candidates[row] for row in np.argsort(-scores)[: SHORTLIST_TERMS // self._size]]
 
     def extend(self, candidates: list[Product], most: int) -> None:
         """Add those that are worth their terms, the best first."""
