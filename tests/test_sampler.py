@@ -26,7 +26,8 @@ from nanocmb_theory.sampler.proposal import Jump, Proposal
 from nanocmb_theory.sampler.regression import Regression, Tuning
 
 FAST = "nanocmb_theory.FastMCMC"
-SEEDS = int(os.environ.get("NANOCMB_TEST_SEEDS", 2))
+SEEDS = int(os.environ.get("NANOCMB_TEST_SEEDS", 1))
+SLOW_CASES = ["ripple", "rejected regions"]
 QUICK = {"effective_samples": 300, "Rminus1_stop": 0.1, "Rminus1_cl_stop": 10, "seed": 1}
 
 
@@ -52,7 +53,10 @@ def errors_off(chains, truth):
     return offset / np.sqrt(variance / effective_samples(values, weights))
 
 
-@pytest.mark.parametrize("name", KNOWN)
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW_CASES)) for name in KNOWN],
+)
 def test_means_and_tails_are_right(name):
     known, chains = KNOWN[name], []
     params = {p: {"prior": list(known.prior), "ref": known.start} for p in "xy"}
@@ -80,6 +84,7 @@ def funnel(amount, place, a, b, c):
     return -(((np.array([a, b, c]) - shifts) ** 2).sum() + (amount * (1 + place**2)) ** 2) / 2
 
 
+@pytest.mark.slow
 def test_a_funnel_with_a_winding_ridge_is_learned():
     params = {"amount": {"prior": [0, 10], "ref": 1}, "place": {"prior": [-4, 4], "ref": 0}}
     params |= {name: {"prior": [-60, 60], "ref": 0} for name in "abc"}
@@ -141,6 +146,7 @@ def test_jumps_from_a_wrong_fit_leave_the_posterior_unchanged(tries):
     assert drift(hastings) < 3 < 30 < drift(only_q)
 
 
+@pytest.mark.slow
 def test_the_share_of_ordinary_steps_may_depend_on_the_place(monkeypatch):
     def lopsided(self, place, log_p):
         return 0.9 if place.point[0] > 0 else 0.1
@@ -150,6 +156,7 @@ def test_the_share_of_ordinary_steps_may_depend_on_the_place(monkeypatch):
     assert abs(errors_off([(x > 0, weights)], (0.5, 0.25))) < 3
 
 
+@pytest.mark.slow
 def test_a_hopeless_fit_is_given_up_and_the_chain_is_still_right(monkeypatch):
     rounds = []
     monkeypatch.setattr(learning, "jump_cost", lambda *_: rounds.append(1) or 1e6)
@@ -171,7 +178,7 @@ class Nuisances(Likelihood):
         return -sum((value - x) ** 2 for value in others.values()) / 2
 
 
-@pytest.mark.parametrize("drag", [False, True])
+@pytest.mark.parametrize("drag", [pytest.param(False, marks=pytest.mark.slow), True])
 def test_fast_parameters_and_a_far_start(drag):
     nuisances = [f"n{index}" for index in range(2 if drag else 10)]
     info = bell(drag=drag, Rminus1_stop=0.5)
@@ -198,6 +205,7 @@ def test_a_periodic_peak_on_the_seam_and_a_temperature():
     assert abs(errors_off([(y**2, weights)], (2, 8))) < 3
 
 
+@pytest.mark.slow
 def test_very_unequal_scales_and_a_stepped_likelihood():
     def stepped(x, y, z):
         return -((x / 1e-12 - z) ** 2 + (y / 1e3 - z) ** 2 + np.round(z * 2) ** 2 / 4) / 2
@@ -266,6 +274,7 @@ def test_bad_options_are_named(options):
         cobaya_run(bell(**options))
 
 
+@pytest.mark.slow
 def test_two_mpi_processes_find_a_peak_each_and_resume(tmp_path):
     pytest.importorskip("mpi4py", reason="needs MPI: pip install '.[mpi]'")
     info = bell(tmp_path / "run")

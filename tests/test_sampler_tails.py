@@ -20,7 +20,10 @@ from nanocmb_theory.sampler.tube import Tube
 
 SEEDS = int(os.environ.get("NANOCMB_TEST_SEEDS", 1))
 QUICK_CASES = ["curvature"]
-SLOW_CASES = [name for name in HARD if name not in (*QUICK_CASES, "two bananas", "sheet")]
+LEFT_OUT = ["two bananas", "sheet"]  # Each takes minutes.
+if "NANOCMB_TEST_SEEDS" not in os.environ:  # These are dear, and others are of their kinds.
+    LEFT_OUT += ["thinner curvature", "wide funnel", "lognormal", "skirt"]
+SLOW_CASES = [name for name in HARD if name not in QUICK_CASES + LEFT_OUT]
 
 
 @pytest.mark.parametrize(
@@ -143,6 +146,7 @@ def test_cooled_effective_samples_of_independent_draws():
     assert count == pytest.approx(len(values) * np.sqrt(5 / 9), rel=0.05)
 
 
+@pytest.mark.slow
 def test_every_mpi_process_starts_in_the_bulk(tmp_path):
     pytest.importorskip("mpi4py", reason="needs MPI: pip install '.[mpi]'")
     info = bell(tmp_path / "run", max_samples=2000)

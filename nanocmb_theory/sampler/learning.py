@@ -31,7 +31,8 @@ LARGEST_ROUND, MOST_PROBES = 1200, 200
 GOOD_COST, POOR_COST = 1.6, 12
 HOPELESS_ROUNDS = 7  # After this many poor rounds in a row, ordinary steps must do the work.
 PROBE_SHARE = 0.6  # of a round, at most
-MOST_EXTRAPOLATED = 1e-3
+# The second is for a straightened fit, whose ridge goes on past the points that are known.
+MOST_EXTRAPOLATED = (1e-3, 0.05)
 MOST_UNTESTED = 0.2  # the share of the jumps for tubes that no round has tried
 # The share of a round's points that a straightened fit may miss, as some always lie far out.
 MOST_SURPRISES = 0.005
@@ -215,7 +216,8 @@ class Learner:
         return sum(mpi.allgather(missed.sum() - allowed)) > 0 and not _is_mostly_tubes(fit.sampling)
 
     def _is_extrapolated(self, fit: Fit) -> bool:
-        return fit.extrapolated > MOST_EXTRAPOLATED and not _is_mostly_tubes(fit.sampling)
+        most = MOST_EXTRAPOLATED[fit.sampling.surrogate.is_straightened]
+        return fit.extrapolated > most and not _is_mostly_tubes(fit.sampling)
 
     def _envelope(self, proposal: Proposal) -> Mixture:
         """The proposal's own, with Gaussians along its tubes, so that the next fit looks there."""

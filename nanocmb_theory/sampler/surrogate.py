@@ -41,7 +41,8 @@ REACH = 1.7  # The fit is trusted this much further out than any point in the bu
 MOST_ANCHORS, LEAST_SPACING, CEILING_FALL = 200, 0.6, 3
 CREST_FALL = 2  # A crest that is too high by some amount is lowered by this multiple of it.
 CREST_TEMPERATURE = 1.8  # the least, for a straightened fit that is heated
-SLOPE_STEP, STENCIL_SIZE = 1e-4, 1.5  # in σ
+FAR_POWER = 6  # The miss that it is allowed also grows as this power of the distance past FAR_OUT.
+SLOPE_STEP, STENCIL_SIZE, FAR_OUT = 1e-4, 1.5, 3.5  # in σ
 LEAST_BEND, MOST_BENT = 0.3, 10  # the scatter of a slope, per σ, and how many directions count
 BENDING_RATE = 0.15  # A parameter with this rate counts in full as one with which the ridge bends.
 
@@ -212,6 +213,9 @@ class _Candidates(NamedTuple):
             return None
         offsets, depths = self.offsets[rows], self.depths[rows]
         errors = 1 + DEEP_ERROR * np.maximum(depths - typical_depth(dimension) - 5, 0)
+        # A product is huge far out in one parameter, as at a walk's end, and would sway the fit.
+        furthest = np.abs(offsets @ self.to_parameters).max(axis=1)
+        errors *= np.maximum(furthest / FAR_OUT, 1) ** FAR_POWER
         fit, scatter, uncertainty = fit_straightened(
             offsets, -depths, errors, self.to_parameters, rng
         )
