@@ -240,14 +240,14 @@ def _best_blocks(normal: Array, pulls: Array, blocks: NDArray[np.int64], least: 
     """Each block of terms in turn that most lowers the sum of squares, if by more than `least`."""
     best: list[int] = []
     while len(best) < len(blocks):
-        gains = [
-            0 if row in best else pulls[each] @ np.linalg.solve(normal[each][:, each], pulls[each])
-            for row, each in enumerate(blocks)
-        ]
-        if max(gains) <= least:
+        gains = np.zeros(len(blocks))
+        for row in set(range(len(blocks))) - set(best):
+            each = blocks[row]
+            gains[row] = pulls[each] @ np.linalg.solve(normal[each][:, each], pulls[each])
+        if gains.max() <= least:
             break
-        least = max(least, LEAST_SHARE * max(gains))
-        best.append(int(np.argmax(gains)))
+        least = max(least, LEAST_SHARE * float(gains.max()))
+        best.append(int(gains.argmax()))
         block = blocks[best[-1]]
         across = np.linalg.solve(normal[block][:, block], normal[block]).T
         normal, pulls = normal - across @ normal[block], pulls - across @ pulls[block]
