@@ -224,7 +224,7 @@ class _Step:
         normal = (
             within + np.diag(CHOOSING_DAMPING * within.diagonal() + ROUNDING) - shared.T @ shared
         )
-        noise = max(residuals @ residuals / (len(residuals) - len(shared)), LEAST_SCATTER**2)
+        noise = max(float(residuals @ residuals) / (len(residuals) - len(shared)), LEAST_SCATTER**2)
         blocks = np.arange(len(normal)).reshape(-1, self._size)
         least = LEAST_GAIN * self._size * noise
         if best := _best_blocks(normal, residuals @ columns, blocks, least)[:most]:
