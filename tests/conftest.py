@@ -1,3 +1,4 @@
+import logging
 import os
 from pathlib import Path
 
@@ -32,3 +33,12 @@ def camb_cache(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(store, "cache_root", lambda: folder)
         yield
+
+
+@pytest.fixture(autouse=True)
+def no_stale_log_handlers():
+    """Cobaya leaves a handler on the output of the moment, which `capsys` closes after a test."""
+    yield
+    for handler in logging.root.handlers[:]:
+        if type(handler) is logging.StreamHandler:
+            logging.root.removeHandler(handler)

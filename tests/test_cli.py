@@ -124,8 +124,9 @@ def test_files_read_the_same_however_they_were_saved(content, tmp_path):
 def test_bad_input_gives_one_line_that_names_the_cause(words, content, cause, tmp_path, capsys):
     (tmp_path / "in.yaml").write_text(content)
     assert main(words.split()) == 2
-    [line] = capsys.readouterr().err.splitlines()
-    assert cause in line
+    lines = capsys.readouterr().err.splitlines()
+    assert len(lines) == 1, lines
+    assert cause in lines[0]
 
 
 @pytest.mark.parametrize(

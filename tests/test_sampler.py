@@ -26,7 +26,7 @@ from nanocmb_theory.sampler.proposal import Jump, Proposal
 from nanocmb_theory.sampler.regression import Regression, Tuning
 
 FAST = "nanocmb_theory.FastMCMC"
-SEEDS = int(os.environ.get("NANOCMB_TEST_SEEDS", 1))
+SEEDS = int(os.environ.get("NANOCMB_TEST_SEEDS", 2))
 SLOW_CASES = ["ripple", "rejected regions"]
 QUICK = {"effective_samples": 300, "Rminus1_stop": 0.1, "Rminus1_cl_stop": 10, "seed": 1}
 

@@ -9,6 +9,8 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from nanocmb_theory.components.streaming import LONGEST_HIERARCHY
 from nanocmb_theory.physics.thermal.history import Thermal
 from nanocmb_theory.precision import Precision, refined
@@ -51,7 +53,8 @@ def _stepped(ratio: float) -> float:
 def sky_distance(thermal: Thermal) -> float:
     """D of last scattering in Mpc. That has a depth, so D stays above zero at the antipode."""
     background = thermal.background
-    return math.hypot(background.transverse(background.tau0 - thermal.tau_star), thermal.tau_star)
+    chi = np.asarray(background.tau0 - thermal.tau_star)
+    return math.hypot(background.transverse(chi), thermal.tau_star)
 
 
 def focus_of(thermal: Thermal, lmax: float) -> Focus:
@@ -61,7 +64,7 @@ def focus_of(thermal: Thermal, lmax: float) -> Focus:
         return NO_FOCUS
     chi = background.tau0 - tau_star
     magnification = chi / sky_distance(thermal)
-    damping_length = math.sqrt(gas.at(gas.damping_length2, 1 / (1 + gas.z_star)))
+    damping_length = math.sqrt(gas.at(gas.damping_length2, np.asarray(1 / (1 + gas.z_star))))
     stretch = min(magnification, DAMPED_AWAY * chi / (damping_length * lmax))
     alternates = chi + NEAR_ANTIPODE * tau_star > background.antipode
     return Focus(_stepped(magnification), _stepped(stretch), alternates)

@@ -134,7 +134,8 @@ def projected_spectra(
     spectra = at_every_multipole(transfers.multipoles, sampled)
     if crossings := transfers.crossings:  # Limber's formula has those of φφ.
         sampled = {
-            name: crossings.products(*map("tep".index, name), power) * spin ** name.count("e")
+            name: crossings.products("tep".index(name[0]), "tep".index(name[1]), power)
+            * spin ** name.count("e")
             for name in sampled
             if name != "pp"
         }
