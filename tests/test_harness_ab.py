@@ -235,6 +235,7 @@ def test_cmb_reweighting_agrees_but_a_short_chain_is_unconverged(cmb, tmp_path):
     assert status != 0
 
 
+@pytest.mark.slow
 def test_cmb_reweighting_fails_with_a_tilt(cmb, tmp_path, monkeypatch):
     right = NanoCMB.get_Cl
 

@@ -175,7 +175,7 @@ def test_inputs_from_cobayas_generator_run_once_renamed(choices):
         (TT, {"tau": -0.1}, {}, "tau = -0.1"),
         (TT, {"cosmomc_theta": 0.0104}, {}, "only one of H0 and cosmomc_theta"),
         (TT, {"H0": ...}, {}, "give H0 or cosmomc_theta"),
-        ({"Cl": {"tt": 20000}}, {}, {}, "lmax = 20000"),
+        ({"Cl": {"tt": 30000}}, {}, {}, "lmax = 30000"),
         ({"Pk_grid": {"z": [0], "k_max": 1e4}}, {}, {}, "kmax = 10000"),
         ({"Pk_grid": {"z": [0], "k_max": 1, "vars_pairs": [("v", "v")]}}, {}, {}, "spectrum of v"),
         ({"Pk_grid": {"z": [0], "k_max": 1, "hubble_units": True}}, {}, {}, "hubble_units"),

@@ -65,7 +65,7 @@ def test_against_the_exact_field(share, limit):
         (1e-27, 0.3, USUAL),
         (1e-26, 0.1, USUAL),
         (1e-28, 1.0, (0.006, 0.002, 0.003, 0.003)),
-        (1e-24, 0.3, (0.006, *USUAL[1:])),
+        (1e-24, 0.3, USUAL),
     ],
 )
 def test_a_later_handover_changes_little(mass, share, limits):

@@ -109,6 +109,7 @@ def test_post(tmp_path):
         post("other", {"params": {"reion_exp_power": 2.0, "zrei": None}})
 
 
+@pytest.mark.slow
 def test_doc_bib_and_install(tmp_path):
     (tmp_path / "in.yaml").write_text(yaml_dump(small_run({"mcmc": None})))
     assert "external_primordial_pk" in run("cobaya-doc", THEORY, **NO_MPI)
@@ -117,6 +118,7 @@ def test_doc_bib_and_install(tmp_path):
     assert "All requested components" in run("cobaya-install", *arguments, **NO_MPI)
 
 
+@pytest.mark.slow
 def test_two_mpi_ranks_write_one_cache(tmp_path):
     pytest.importorskip("mpi4py", reason="needs MPI: pip install '.[mpi]'")
     info = small_run({"mcmc": {"max_samples": 10}}, tmp_path / "run")

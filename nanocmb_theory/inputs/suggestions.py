@@ -74,6 +74,8 @@ def nearest(name: str, known: Iterable[str]) -> str:
     """The same, from its spelling alone. Letter case only breaks a tie."""
     names = sorted(known)
     close = difflib.get_close_matches(str(name).lower(), map(str.lower, names), 1, LIKENESS)
+    # Two swapped letters leave a short name less alike than that.
+    close = close or [n.lower() for n in names if sorted(n.lower()) == sorted(str(name).lower())]
     tied = [other for other in names if other.lower() in close]
     best = difflib.get_close_matches(str(name), tied, 1, 0)
     return f" Did you mean {best[0]}?" if best else ""

@@ -34,7 +34,7 @@ class UltralightAxion(Component):
     rows = 4
     reduction = "carried"
     assumes_cdm_frame = True  # The handover goes by that frame's clock.
-    refinement = {"modes": 2.0}
+    refinement = {"modes": 3.0}
     lateness = 1.0
     log_first_density: float
 
