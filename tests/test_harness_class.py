@@ -84,6 +84,18 @@ def test_the_benchmark_times_models_with_and_without_a_reference(monkeypatch, tm
     assert {"dark_fluid", "dark_streaming", "high_alpha"} <= {*chosen} and "low_alpha" not in chosen
 
 
+def test_a_model_that_cannot_be_timed_is_named_and_the_rest_are_kept(monkeypatch):
+    def measure(_, kinds, **__):
+        if "varying_me" in kinds["ours"]["cosmology"]:
+            raise InputError("HMcode did not converge.")
+        return dict.fromkeys(kinds, [1.0])
+
+    monkeypatch.setattr(models, "measure", measure)
+    section = models.models_section({}, None, ["heavy_electron", "running"])
+    assert [row[0] for row in section.tables[0].rows] == ["running"]
+    assert "heavy_electron is left out. HMcode did not converge." in section.text
+
+
 def test_without_class_its_models_are_refused_or_reported_as_left_out(
     tmp_path, monkeypatch, capsys
 ):

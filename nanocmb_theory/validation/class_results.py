@@ -44,6 +44,8 @@ RENAMED = {
 }  # fmt: skip
 VARYING_CONSTANTS = ("varying_me", "varying_alpha")
 ISOCURVATURE_MODES = ("bi", "cdi", "nid", "niv")
+# With these CLASS's HMcode may not converge, so it is timed with linear lensing, which is quicker.
+CUT_OFFS = ("u_idm_g", "a_idm_dr", "m_ncdm")
 MISSING = "classy is not installed: `pip install classy` to compare with CLASS."
 
 
@@ -133,6 +135,8 @@ def power(cosmology: Cosmology, precision: dict[str, Any]) -> Arrays:
 def step(cosmology: Cosmology) -> None:
     """One run at CLASS's default precision, for the benchmark."""
     output = "tCl,pCl,lCl"
+    if not cosmology.keys().isdisjoint(CUT_OFFS):
+        cosmology = cosmology | {"lens_potential_accuracy": 0}
     _run(arguments(cosmology) | SPECTRA | {"output": output, "l_max_scalars": LMAX}).lensed_cl(LMAX)
 
 

@@ -4,6 +4,7 @@ import statistics
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from nanocmb_theory.errors import InputError
 from nanocmb_theory.validation.bench.processes import measure
 from nanocmb_theory.validation.cosmologies import (
     MODELS,
@@ -62,7 +63,12 @@ def models_section(
         if untimed and not code.is_installed():
             cases |= {name: cases[name]._replace(code=None) for name in untimed}
             text += f" {code.NAME} is left out, because {code.MISSING}"
-    rows = [_row(name, case, likelihood, packages_path) for name, case in cases.items()]
+    rows = []
+    for name, case in cases.items():
+        try:
+            rows.append(_row(name, case, likelihood, packages_path))
+        except InputError as error:  # The other rows took minutes.
+            text += f" {name} is left out. {' '.join(str(error).split())}"
     return Section("Beyond ΛCDM", text, [Table(COLUMNS, rows)])
 
 
